@@ -1,0 +1,1 @@
+"""What is simulated: the model, its file format, its expressions and the catalogue."""

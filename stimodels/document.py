@@ -1,0 +1,151 @@
+"""Turns the tables of a model file into a `Model`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from stimodels import quantities
+from stimodels.errors import ModelError, located, quoted, suggest
+from stimodels.frozen import Frozen
+from stimodels.model import Model, Note, as_formula
+from stimodels.transitions import Transition, parse_transition
+
+Document = dict[str, Any]
+Entry = TypeVar("Entry")
+
+DEFAULT_UNTIL = 100.0
+SETTINGS = ("name", "about", "time_unit", "until", "scale", "infected", "extends")
+SECTIONS = ("parameters", "initial", "derived", "groups", "transitions", "probabilities")
+_NOTE_KEYS = tuple(field.name for field in fields(Note))
+
+
+def tidy(tables: Mapping[str, Any]) -> Document:
+    """A file's tables with known keys only, in lower case, and each parameter as a table."""
+    document = _known_keys(tables, SETTINGS + SECTIONS)
+    for section in SECTIONS:
+        if not isinstance(document.get(section, {}), dict):
+            raise ModelError(
+                f"{section} must be a section: write [{section}] on a line of its own."
+            )
+    if "parameters" in document:
+        document["parameters"] = dict(_section(document, "parameters", _parameter_table))
+    return document
+
+
+def overlay(base: Document, changes: Document) -> Document:
+    """`base` with `changes` laid over it. Tables merge key by key; all else is replaced."""
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = overlay(base[key], value) if both_tables else value
+    return merged
+
+
+def build(document: Document, origin: str) -> Model:
+    """The model that a tidy document describes."""
+    with located(origin):
+        discrete = _is_discrete(document)
+        moves = "probabilities" if discrete else "transitions"
+        parts: dict[str, Any] = {
+            "name": _text(document["name"], "name"),
+            "about": _text(document.get("about", ""), "about"),
+            "time_unit": _text(document.get("time_unit", ""), "time_unit"),
+            "until": quantities.end_time(document.get("until", DEFAULT_UNTIL)),
+            "scale": quantities.positive(document.get("scale", 1), "scale"),
+            "infected": _names("infected", document.get("infected", [])),
+            "parameters": _section(document, "parameters", _parameter_value),
+            "notes": _section(document, "parameters", _parameter_note),
+            "initial": _section(document, "initial", lambda _, value: as_formula(value, "it")),
+            "derived": _section(document, "derived", lambda _, value: as_formula(value, "it")),
+            "groups": _section(document, "groups", _names),
+            "transitions": tuple(_section(document, moves, _transition).values()),
+        }
+    return Model(**parts, discrete=discrete, origin=origin)
+
+
+def _is_discrete(document: Document) -> bool:
+    if not document.get("initial"):
+        raise ModelError(
+            "there is no [initial] section, with a line such as S = 999 for each compartment. "
+            "`fadeout models sir` prints a model to start from."
+        )
+    if document.get("transitions") and document.get("probabilities"):
+        raise ModelError(
+            "there are both [transitions], for continuous time, and [probabilities], for "
+            "discrete time. Keep one."
+        )
+    if not document.get("transitions") and not document.get("probabilities"):
+        raise ModelError(
+            "there are no [transitions] or [probabilities]. Add one, such as "
+            'cure = "I -> S : gamma * I".'
+        )
+    return bool(document.get("probabilities"))
+
+
+def _known_keys(table: Mapping[str, Any], known: Iterable[str]) -> Document:
+    found: Document = {}
+    for written, value in table.items():
+        key = written.lower()
+        if key not in known:
+            raise ModelError(f"unknown key {quoted(written)}. {suggest(written, known)}")
+        if key in found:
+            raise ModelError(f"{key} is given twice. Keep one.")
+        found[key] = value
+    return found
+
+
+def _section(
+    document: Document, section: str, read: Callable[[str, Any], Entry]
+) -> Mapping[str, Entry]:
+    entries = {}
+    for name, value in document.get(section, {}).items():
+        with located(f"[{section}] {name}"):
+            if name in SETTINGS:
+                _refuse_stray_setting(section, name, value)
+            entries[name] = read(name, value)
+    return Frozen(entries)
+
+
+def _refuse_stray_setting(section: str, name: str, value: object) -> None:
+    """TOML files a line under the last header above it, so a late `until = 50` lands there."""
+    listed = isinstance(value, list) and section != "groups"
+    if name in ("until", "time_unit", "extends") or listed:
+        raise ModelError(f"{name} is a setting. Move it to the top, above the first [section].")
+
+
+def _parameter_table(_: str, entry: object) -> Document:
+    if isinstance(entry, dict):
+        return _known_keys(entry, ("value", *_NOTE_KEYS))
+    return {"value": entry}
+
+
+def _parameter_value(_: str, table: Document) -> float:
+    if "value" not in table:
+        raise ModelError('it has no value. Write { value = 2.0, about = "..." }.')
+    value = table["value"]
+    if isinstance(value, str) and any(sign in value for sign in "*/^("):
+        raise ModelError(f"{quoted(value)} is not a number. Put expressions under [derived].")
+    return quantities.finite(value, "its value")
+
+
+def _parameter_note(_: str, table: Document) -> Note:
+    return Note(**{key: _text(table.get(key, ""), key) for key in _NOTE_KEYS})
+
+
+def _transition(name: str, text: object) -> Transition:
+    return parse_transition(name, _text(text, "a transition"))
+
+
+def _text(value: object, what: str) -> str:
+    if not isinstance(value, str):
+        raise ModelError(f"{what} must be text in quotes, not {quoted(value)}.")
+    return value
+
+
+def _names(what: str, value: object) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list) or not all(isinstance(name, str) for name in names):
+        raise ModelError(
+            f'{what} must be a list of compartments, such as ["Im", "If"], not {quoted(value)}.'
+        )
+    return tuple(dict.fromkeys(name.strip() for name in names))

@@ -1,0 +1,44 @@
+"""The errors that input can cause, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class FadeoutError(Exception):
+    """The base of every error that input can cause."""
+
+
+class ModelError(FadeoutError):
+    """A model cannot be read, or says something impossible."""
+
+
+class LimitError(FadeoutError):
+    """The work asked for is past a stated limit."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any `FadeoutError` raised inside."""
+    try:
+        yield
+    except FadeoutError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to `name`, or else lists them."""
+    names = list(known)
+    near = [each for each in names if each.casefold() == name.casefold()]
+    near = near or difflib.get_close_matches(name, names, n=1, cutoff=0.5)
+    if near:
+        return f"Did you mean {near[0]!r}?"
+    if not names:
+        return "There are none."
+    return f"Choose from {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+
+
+def quoted(value: object) -> str:
+    """A user's value as a message shows it: escaped, and cut to one short line."""
+    text = repr(value)
+    return text if len(text) <= 80 else f"{text[:76]}...{text[-1]}"

@@ -1,0 +1,105 @@
+"""Expressions as trees. Each reading of a model is a walk over these five kinds of node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+TIME = "t"
+
+# The functions that an expression may call, with how many arguments each takes. The parser
+# turns `a ^ b` into `pow(a, b)`, and a `min` or `max` of many into nested pairs.
+FUNCTIONS = {
+    "abs": 1,
+    "ceil": 1,
+    "cos": 1,
+    "exp": 1,
+    "floor": 1,
+    "log": 1,
+    "max": 2,
+    "min": 2,
+    "pow": 2,
+    "sin": 1,
+    "sqrt": 1,
+}
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+
+
+@dataclass(frozen=True)
+class Name:
+    name: str
+
+
+@dataclass(frozen=True)
+class Sum:
+    added: tuple[Expression, ...]
+    subtracted: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True)
+class Product:
+    """Factors over divisors. It is zero when a factor is, even if a divisor is zero too.
+
+    That rule makes `beta * S * I / N` zero, not NaN, in a group with nobody in it.
+    """
+
+    factors: tuple[Expression, ...]
+    divisors: tuple[Expression, ...] = ()
+
+
+@dataclass(frozen=True)
+class Call:
+    function: str
+    arguments: tuple[Expression, ...]
+
+
+Expression = Number | Name | Sum | Product | Call
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression together with the text it was read from."""
+
+    text: str
+    tree: Expression
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+
+def children(node: Expression) -> tuple[Expression, ...]:
+    """The expressions directly inside `node`."""
+    match node:
+        case Sum(first, second) | Product(first, second):
+            return first + second
+        case Call(_, arguments):
+            return arguments
+        case _:
+            return ()
+
+
+def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
+    """`node` with `change` applied to each expression directly inside it."""
+    match node:
+        case Sum(first, second) | Product(first, second):
+            return type(node)(tuple(map(change, first)), tuple(map(change, second)))
+        case Call(function, arguments):
+            return Call(function, tuple(map(change, arguments)))
+        case _:
+            return node
+
+
+def names_in(node: Expression) -> set[str]:
+    """Every name that `node` mentions."""
+    if isinstance(node, Name):
+        return {node.name}
+    return set().union(*map(names_in, children(node)))
+
+
+def factors_of(node: Expression) -> tuple[Expression, ...]:
+    """The factors of a product; any other expression is its own only factor."""
+    return node.factors if isinstance(node, Product) else (node,)

@@ -1,0 +1,20 @@
+"""The stated limits on a model and on the work asked of it. docs/limits.md lists them."""
+
+FILE_BYTES = 2_000_000
+EXPRESSION_LENGTH = 10_000
+EXPRESSION_DEPTH = 50
+COMPARTMENTS = 500
+TRANSITIONS = 2_000
+EXTENDS_DEPTH = 20
+
+# Counts are held in doubles, which are whole up to 2^53, about 9e15.
+PEOPLE = 10**15
+OUTPUT_TIMES = 100_000
+
+# The steps that a discrete-time model may take.
+STEPS = 1_000_000
+
+
+def explosion(people: float) -> float:
+    """The size past which a population that began with `people` is held to have exploded."""
+    return 1e8 + 100 * people

@@ -1,0 +1,66 @@
+"""Finds a model by its catalogue name or its path, and follows `extends`."""
+
+import os
+from pathlib import Path
+
+from stimodels import limits
+from stimodels.document import Document, build, overlay, tidy
+from stimodels.errors import FadeoutError, LimitError, ModelError, located, quoted, suggest
+from stimodels.model import Model
+from stimodels.toml_files import read_toml
+
+Source = str | os.PathLike[str]
+
+
+def catalogue() -> dict[str, Path]:
+    """The model files that come with Fadeout, by name."""
+    paths = Path(__file__).with_name("catalogue").glob("*.toml")
+    return dict(sorted((path.stem, path) for path in paths))
+
+
+def load(source: Source) -> Model:
+    """Read a model: `source` is a name from `fadeout models`, or the path of a model file."""
+    path = find(source)
+    origin = os.fspath(source)
+    with located(origin):
+        document = _read(path, extended=())
+    return build(document, origin)
+
+
+def as_model(model: Model | Source) -> Model:
+    """`model` itself, or the model that it names."""
+    return model if isinstance(model, Model) else load(model)
+
+
+def find(source: Source, folder: Path = Path()) -> Path:
+    """The file that `source` stands for. A relative path starts from `folder`."""
+    if not isinstance(source, str | os.PathLike):
+        raise FadeoutError(f"a model is a catalogue name or a path, not {quoted(source)}.")
+    entries, name = catalogue(), os.fspath(source)
+    if isinstance(source, str) and name in entries:
+        return entries[name]
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path's raises on an unknown user)
+    if name and os.path.exists(path):  # noqa: PTH110 (Path's raises on a name too long)
+        return path
+    if name.lower() in entries:
+        return entries[name.lower()]
+    nearby = [os.path.relpath(each, folder) for each in sorted(folder.glob("*.toml"))]
+    raise ModelError(
+        f"{quoted(name)} is neither a file nor a model in the catalogue. "
+        f"{suggest(name, [*entries, *nearby])}"
+    )
+
+
+def _read(path: Path, extended: tuple[Path, ...]) -> Document:
+    if path.resolve() in extended:
+        raise ModelError("the files extend each other in a cycle. Remove one `extends`.")
+    if len(extended) > limits.EXTENDS_DEPTH:
+        raise LimitError(f"`extends` goes more than {limits.EXTENDS_DEPTH} files deep.")
+    document = {"name": path.stem, **tidy(read_toml(path))}
+    if "extends" not in document:
+        return document
+    parent = document.pop("extends")
+    with located(f"extends {quoted(parent)}"):
+        base = _read(find(parent, path.parent), (*extended, path.resolve()))
+    base.pop("about", None)
+    return overlay(base, document)

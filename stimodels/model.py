@@ -1,0 +1,96 @@
+"""The model: compartments, parameters, and the transitions that move people about."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from stimodels import quantities
+from stimodels.errors import ModelError, located, quoted, suggest
+from stimodels.expressions import Formula
+from stimodels.frozen import Frozen
+from stimodels.parser import parse
+from stimodels.transitions import Transition
+
+
+@dataclass(frozen=True)
+class Note:
+    """What a model file says of a parameter, besides its value."""
+
+    about: str = ""
+    unit: str = ""
+    source: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model:
+    """One model, to be read as equations or as chance events. It cannot be changed.
+
+    Get one from `load`, and a variant of it from `set`. `str(model)` is its model file.
+    """
+
+    name: str
+    about: str
+    time_unit: str
+    until: float
+    scale: float
+    infected: tuple[str, ...]
+    parameters: Mapping[str, float]
+    notes: Mapping[str, Note]
+    initial: Mapping[str, Formula]
+    derived: Mapping[str, Formula]
+    groups: Mapping[str, tuple[str, ...]]
+    transitions: tuple[Transition, ...]
+    discrete: bool
+    origin: str = field(compare=False)  # the path or catalogue name, for messages
+
+    def __post_init__(self) -> None:
+        from stimodels.validation import validate
+
+        with located(self.origin):
+            validate(self)
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        """The compartments' names, in the order of `[initial]`."""
+        return tuple(self.initial)
+
+    def set(self, /, **values: float | str) -> Model:
+        """A copy with other parameter values or initial values.
+
+        An initial value may be an expression. Those that depend on a changed value follow it.
+        """
+        parameters, initial = dict(self.parameters), dict(self.initial)
+        with located(self.origin):
+            for name, value in values.items():
+                if name in parameters:
+                    parameters[name] = quantities.finite(value, name)
+                elif name in initial:
+                    initial[name] = as_formula(value, name)
+                elif name in self.derived:
+                    raise ModelError(
+                        f"cannot set {name}, which is derived as {self.derived[name]}. "
+                        "Set what it is made of."
+                    )
+                else:
+                    raise ModelError(
+                        f"cannot set {quoted(name)}: no parameter or compartment has that name. "
+                        f"{suggest(name, [*parameters, *initial])}"
+                    )
+        return replace(self, parameters=Frozen(parameters), initial=Frozen(initial))
+
+    def __str__(self) -> str:
+        from stimodels.writing import to_toml
+
+        return to_toml(self)
+
+    def __repr__(self) -> str:
+        values = "".join(f", {name}={value:g}" for name, value in self.parameters.items())
+        return f"<Model {self.name!r}: {' '.join(self.compartments)}{values}>"
+
+
+def as_formula(value: object, what: str) -> Formula:
+    """A formula from a number or from the text of an expression."""
+    if isinstance(value, str):
+        return parse(value)
+    return parse(repr(quantities.finite(value, what)).removesuffix(".0"))

@@ -1,0 +1,169 @@
+"""Reads the text of an expression into a tree. Nothing here is ever run as Python.
+
+sum     = product {("+" | "-") product}
+product = signed {("*" | "/") signed}
+signed  = ("+" | "-") signed | power
+power   = atom ["^" signed]
+atom    = number | name | name "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+import math
+import re
+from typing import NoReturn
+
+from stimodels import limits
+from stimodels.errors import LimitError, ModelError, quoted
+from stimodels.expressions import (
+    FUNCTIONS,
+    Call,
+    Expression,
+    Formula,
+    Name,
+    Number,
+    Product,
+    Sum,
+)
+
+NAME = r"[^\W\d]\w*"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|\S")
+
+# Signs as they arrive when a formula is pasted from a paper.
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"})
+_END = ""
+
+
+def parse(text: str) -> Formula:
+    """The formula that `text` spells, or a `ModelError` that points at the fault."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise LimitError(
+            f"the expression has {len(text):,} characters, and the limit is "
+            f"{limits.EXPRESSION_LENGTH:,}. Name parts of it under [derived]."
+        )
+    text = " ".join(text.split())
+    return Formula(text, _Parser(text).whole())
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.tokens = [*_TOKEN.findall(text.translate(_TYPESET)), _END]
+        self.position = 0
+        self.depth = 0
+
+    def whole(self) -> Expression:
+        tree = self.sum()
+        self.expect(_END, "an operator")
+        return tree
+
+    def sum(self) -> Expression:
+        added, subtracted = [self.product()], list[Expression]()
+        while sign := self.take("+", "-"):
+            (added if sign == "+" else subtracted).append(self.product())
+        if len(added) == 1 and not subtracted:
+            return added[0]
+        return Sum(tuple(added), tuple(subtracted))
+
+    def product(self) -> Expression:
+        factors, divisors = list[Expression](), list[Expression]()
+        sign: str | None = "*"
+        while sign:
+            above, below = (factors, divisors) if sign == "*" else (divisors, factors)
+            match self.signed():
+                case Product() as inner:
+                    above.extend(inner.factors)
+                    below.extend(inner.divisors)
+                case other:
+                    above.append(other)
+            sign = self.take("*", "/")
+        if len(factors) == 1 and not divisors:
+            return factors[0]
+        return Product(tuple(factors), tuple(divisors))
+
+    def signed(self) -> Expression:
+        self.depth += 1
+        if self.depth > limits.EXPRESSION_DEPTH:
+            raise LimitError(
+                f"the expression is nested more than {limits.EXPRESSION_DEPTH} deep. "
+                "Name parts of it under [derived]."
+            )
+        sign = self.take("+", "-")
+        tree = self.signed() if sign else self.power()
+        self.depth -= 1
+        return Sum((), (tree,)) if sign == "-" else tree
+
+    def power(self) -> Expression:
+        base = self.atom()
+        return Call("pow", (base, self.signed())) if self.take("^", "**") else base
+
+    def atom(self) -> Expression:
+        if self.take("("):
+            inside = self.sum()
+            self.expect(")", "')'")
+            return inside
+        token = self.tokens[self.position]
+        if re.fullmatch(_NUMBER, token):
+            self.position += 1
+            if math.isinf(float(token)):
+                self.fail(f"the number {quoted(token)} is too large.")
+            return Number(float(token))
+        if not re.fullmatch(NAME, token):
+            self.unexpected("a number, a name or '('")
+        self.position += 1
+        return self.call(token) if self.take("(") else Name(token)
+
+    def call(self, written: str) -> Expression:
+        function = "log" if written.lower() == "ln" else written.lower()
+        if function not in FUNCTIONS:
+            self.fail(
+                f"{quoted(written)} is not a function. To multiply, put * before the bracket. "
+                f"The functions are {', '.join(FUNCTIONS)}."
+            )
+        arguments = [self.sum()]
+        while self.take(","):
+            arguments.append(self.sum())
+        self.expect(")", "')'")
+        if function in ("min", "max") and len(arguments) > 1:
+            return _in_pairs(function, arguments)
+        if len(arguments) != FUNCTIONS[function]:
+            wanted = "one argument" if FUNCTIONS[function] == 1 else "two arguments"
+            self.fail(f"{function} takes {wanted}, not {len(arguments)}.")
+        return Call(function, tuple(arguments))
+
+    def take(self, *choices: str) -> str | None:
+        token = self.tokens[self.position]
+        if token not in choices:
+            return None
+        self.position += 1
+        return token
+
+    def expect(self, token: str, description: str) -> None:
+        if self.take(token) is None:
+            self.unexpected(description)
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        token = self.tokens[self.position]
+        if token == _END:
+            self.fail(f"it ends where {wanted} should come.")
+        if token == ",":
+            mend = " Write decimals with a point, and no thousands separators."
+        elif token == "(" or re.fullmatch(f"{NAME}|{_NUMBER}", token):
+            mend = " To multiply, write *."
+        elif token not in "+-**/^)":
+            mend = " An expression is arithmetic, not code: numbers, names, + - * / ^ and brackets."
+        else:
+            mend = ""
+        self.fail(f"found {quoted(token)} where {wanted} should come.{mend}")
+
+    def fail(self, cause: str) -> NoReturn:
+        raise ModelError(f"cannot read {quoted(self.text)}: {cause}")
+
+
+def _in_pairs(function: str, arguments: list[Expression]) -> Expression:
+    """A `min` or `max` of many as a balanced tree of pairs."""
+    if len(arguments) == 1:
+        return arguments[0]
+    half = len(arguments) // 2
+    return Call(
+        function, (_in_pairs(function, arguments[:half]), _in_pairs(function, arguments[half:]))
+    )

@@ -1,0 +1,46 @@
+"""Checks on the numbers that a user gives, in a file or as an argument."""
+
+import math
+from numbers import Real
+
+from stimodels.errors import FadeoutError, quoted
+
+
+def real(value: object, what: str) -> float:
+    """`value` as a float, which may be infinite but not NaN. Text that spells a number counts."""
+    if isinstance(value, Real | str) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except (ValueError, OverflowError):
+            number = math.nan
+        if not math.isnan(number):
+            return number
+    raise FadeoutError(f"{what} must be a number, not {quoted(value)}.")
+
+
+def finite(value: object, what: str) -> float:
+    number = real(value, what)
+    if math.isinf(number):
+        raise FadeoutError(f"{what} must be finite, not {number}.")
+    return number
+
+
+def positive(value: object, what: str) -> float:
+    number = finite(value, what)
+    if number <= 0:
+        raise FadeoutError(f"{what} must be above 0, not {number:g}.")
+    return number
+
+
+def whole(value: object, what: str, *, least: int) -> int:
+    """`value` as an int. A float such as 1e6 counts, if it has no fraction."""
+    number = finite(value, what)
+    if not number.is_integer() or number < least:
+        raise FadeoutError(f"{what} must be a whole number, {least} or more, not {number:g}.")
+    return int(value) if isinstance(value, Real) else int(number)  # type: ignore[call-overload]
+
+
+def end_time(value: object) -> float:
+    """`value` as the time at which a run ends: above 0, or infinite for "to extinction"."""
+    until = real(value, "until")
+    return until if until == math.inf else positive(until, "until")

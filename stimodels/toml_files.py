@@ -1,0 +1,60 @@
+"""Reads TOML as people type it, and explains what cannot be read."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from stimodels import limits
+from stimodels.errors import FadeoutError, LimitError, quoted
+from stimodels.parser import NAME
+from stimodels.text_files import read_text
+
+# What word processors and web pages put in place of plain quotes and spaces.
+_TYPESET = str.maketrans(
+    {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u200b": ""}
+)
+_BARE_KEY = re.compile(rf"^([ \t]*)({NAME})(?=[ \t]*=)", re.MULTILINE)
+
+# What a line that is not TOML looks like, and the likely mend.
+_MENDS = (
+    (r"=\s*-?\d+,\d", "Write decimals with a point, and no thousands separators."),
+    (r"=\s*-?(\.\d|\d+\.(?!\d))", "Give a decimal point a digit on each side, as in 0.5."),
+    (r"^[^=\[]*$", "A line is `name = value` or a [section]; begin a comment with #."),
+    (r"=\s*$", "Give it a value."),
+    (r"=\s*[^\s\"'\[{]", 'Put text and expressions in quotes, as in S = "N - I".'),
+    (r"", "Check its quotes and brackets."),
+)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path, most_bytes=limits.FILE_BYTES)
+    try:
+        return _tables(text)
+    except tomllib.TOMLDecodeError:
+        # TOML wants quotes round a name such as β, which nobody expects.
+        mended = _BARE_KEY.sub(r'\1"\2"', text.translate(_TYPESET))
+    try:
+        return _tables(mended)
+    except tomllib.TOMLDecodeError as error:
+        raise FadeoutError(_explain(str(error), text.split("\n"))) from None
+
+
+def _tables(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError):
+        raise LimitError("the file has a value that is too long or too deeply nested.") from None
+
+
+def _explain(complaint: str, lines: list[str]) -> str:
+    cause, _, place = complaint.partition(" (at ")
+    found = re.match(r"line (\d+)", place)
+    number = int(found[1]) if found else len(lines)
+    line = lines[number - 1].strip()
+    if re.search("twice|overwrite|Duplicate", cause):
+        return f"line {number}: {quoted(line)} repeats a name given above it. Keep one."
+    mend = next(mend for pattern, mend in _MENDS if re.search(pattern, line))
+    return f"line {number}: {quoted(line)} is not valid TOML ({cause.lower()}). {mend}"

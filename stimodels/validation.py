@@ -1,0 +1,124 @@
+"""The checks that every `Model` has passed."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stimodels import limits
+from stimodels.dynamics import Dynamics
+from stimodels.errors import LimitError, ModelError, located, quoted, suggest
+from stimodels.expressions import TIME, names_in
+from stimodels.parser import NAME
+from stimodels.structure import in_order, place_of
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+# Results use these for their own columns.
+_COLUMNS = ("time", "run")
+
+
+def validate(model: Model) -> None:
+    """Raise a `FadeoutError` that names the place, unless `model` makes sense."""
+    _check_size(model)
+    _check_definitions(model)
+    _check_expressions(model)
+    _check_transitions(model)
+    _check_lists(model)
+    _check_start(model)
+
+
+def _check_size(model: Model) -> None:
+    for kind, count, limit in (
+        ("compartments", len(model.initial), limits.COMPARTMENTS),
+        ("transitions", len(model.transitions), limits.TRANSITIONS),
+    ):
+        if count > limit:
+            raise LimitError(f"the model has {count:,} {kind}, and the limit is {limit:,}.")
+
+
+def _check_definitions(model: Model) -> None:
+    defined: dict[str, str] = {}
+    sections = {"parameters": model.parameters, "initial": model.initial, "derived": model.derived}
+    for section, names in sections.items():
+        with located(f"[{section}]"):
+            for name in names:
+                if not re.fullmatch(NAME, name):
+                    raise ModelError(
+                        f"{quoted(name)} cannot be a name. Use letters, digits and _, and begin "
+                        "with a letter."
+                    )
+                if name == TIME:
+                    raise ModelError(f"'{TIME}' is the time. Choose another name.")
+                if name in _COLUMNS and section != "parameters":
+                    raise ModelError(f"results have a column {name!r}. Choose another name.")
+                if name in defined:
+                    raise ModelError(f"{name} is under [{defined[name]}] too. Rename one of them.")
+                defined[name] = section
+
+
+def _check_expressions(model: Model) -> None:
+    defined = [*model.parameters, *model.initial, *model.derived]
+    known = {*defined, TIME, "pi"}
+    formulas = {f"[initial] {name}": formula for name, formula in model.initial.items()}
+    formulas |= {f"[derived] {name}": formula for name, formula in model.derived.items()}
+    formulas |= {place_of(model, each): each.rate for each in model.transitions}
+    for place, formula in formulas.items():
+        for name in sorted(names_in(formula.tree) - known):
+            raise ModelError(
+                f"{place}: unknown name {quoted(name)} in {quoted(formula.text)}. "
+                f"{suggest(name, defined)}"
+            )
+    with located("[derived]"):
+        in_order(model.derived)
+    with located("[initial]"):
+        in_order({**model.derived, **model.initial})
+
+
+def _check_transitions(model: Model) -> None:
+    for transition in model.transitions:
+        with located(place_of(model, transition)):
+            _check_compartments([*transition.sources, *transition.targets], model.initial)
+            if model.discrete and list(transition.sources.values()) != [1]:
+                raise ModelError(
+                    "a probability is each member's chance of moving, so the left of the arrow "
+                    'must be one compartment. For births, write "A -> A + S : chance".'
+                )
+
+
+def _check_lists(model: Model) -> None:
+    with located("infected"):
+        _check_compartments(model.infected, model.initial)
+    group_of: dict[str, str] = {}
+    for group, members in model.groups.items():
+        with located(f"[groups] {group}"):
+            _check_compartments(members, model.initial)
+            for name in members:
+                if group_of.setdefault(name, group) != group:
+                    raise ModelError(f"{name} is in {group_of[name]} too. Keep it in one group.")
+
+
+def _check_compartments(names: Iterable[str], compartments: Collection[str]) -> None:
+    for name in names:
+        if name not in compartments:
+            raise ModelError(
+                f"{quoted(name)} is not a compartment: [initial] does not list it. "
+                f"{suggest(name, compartments)}"
+            )
+
+
+def _check_start(model: Model) -> None:
+    dynamics = Dynamics(model)
+    state = dynamics.initial_state()
+    for (name, formula), value in zip(model.initial.items(), state, strict=True):
+        if not 0 <= value < np.inf:
+            made_of = f", from {formula}" if names_in(formula.tree) else ""
+            raise ModelError(
+                f"[initial] {name}: it starts at {value:g}{made_of}. An initial value must be "
+                "finite and not negative."
+            )
+    dynamics.check(state, 0.0, dynamics.occupied(state))

@@ -1,0 +1,64 @@
+"""Writes a `Model` as a model file that stands alone and reads back equal."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import tomli_w
+
+from stimodels.expressions import Formula, Number
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+
+def to_toml(model: Model) -> str:
+    settings = {
+        "name": model.name,
+        "about": model.about,
+        "time_unit": model.time_unit,
+        "until": model.until,
+        "scale": model.scale,
+        "infected": model.infected,
+    }
+    sections: dict[str, Mapping[str, Any]] = {
+        "parameters": {name: _parameter(model, name) for name in model.parameters},
+        "initial": model.initial,
+        "derived": model.derived,
+        "groups": model.groups,
+        "probabilities" if model.discrete else "transitions": {
+            each.name: str(each) for each in model.transitions
+        },
+    }
+    blocks = [_pairs({key: value for key, value in settings.items() if value})]
+    blocks += [[f"[{name}]", *_pairs(entries)] for name, entries in sections.items() if entries]
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def _parameter(model: Model, name: str) -> float | dict[str, Any]:
+    note = {key: text for key, text in asdict(model.notes[name]).items() if text}
+    return {"value": model.parameters[name], **note} if note else model.parameters[name]
+
+
+def _pairs(table: Mapping[str, Any]) -> list[str]:
+    """One line an entry. tomli-w does the quoting, but would spread tables and lists out."""
+    keys = (tomli_w.dumps({key: 0}).removesuffix("0\n") for key in table)
+    return [key + _inline(value) for key, value in zip(keys, table.values(), strict=True)]
+
+
+def _inline(value: object) -> str:
+    match value:
+        case dict():
+            return f"{{ {', '.join(_pairs(value))} }}"
+        case tuple():
+            return f"[{', '.join(map(_inline, value))}]"
+        case Formula(text, Number(number)) if text == _inline(number):
+            return text
+        case Formula(text, _):
+            return _inline(text)
+        case float():
+            return repr(value).removesuffix(".0")
+        case _:
+            return tomli_w.dumps({"_": value}).removeprefix("_ = ").removesuffix("\n")
