@@ -1,0 +1,169 @@
+"""Solves a model's ODE, or iterates its map."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import NoReturn
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from deterministic.mean_field import MeanField
+from stimodels import limits
+from stimodels.dynamics import Floats
+from stimodels.errors import LimitError, located
+from stimodels.model import Model
+from stimodels.structure import timed_transitions
+
+RELATIVE_ERROR = 1e-10
+SOLVER_STEPS = 200_000
+
+# As shares of the model's size. An infection can come back from a tiny trough, and its timing
+# is then only as good as the trough's relative error, so the absolute error is far lower still.
+_ABSOLUTE_ERROR = 1e-20
+_SETTLED = 1e-9
+
+# Equations have no need of whole people, so they may grow much further than a run.
+_EXPLODED = 1e100
+
+
+def trajectory(model: Model, times: Floats) -> Floats:
+    """The state (compartment, time) at rising `times`, starting at time 0, in model units."""
+    field = MeanField(model)
+    with located(model.origin):
+        return _advance(field, 0.0, field.start, times)
+
+
+def settling_time(model: Model) -> float:
+    """A time by which the solution has stopped changing, to nine digits of the model's size."""
+    field = MeanField(model)
+    pace = np.abs(field.flows(0, field.start)).max() / field.size
+    time, state = 0.0, field.start
+    with located(model.origin):
+        for end, reached in _stages(field, 1.0 if model.discrete or not pace else 0.1 / pace):
+            moved = np.abs(reached - state)
+            # A small compartment that is still growing may be an outbreak about to take off.
+            growing = (reached > state * (1 + 1e-6)).any()
+            if moved.max() <= _SETTLED * max(field.size, reached.max()) and not growing:
+                return time or end
+            time, state = end, reached
+        raise LimitError(
+            f"the equations have not settled by time {time:.3g}, so there is no end to solve to. "
+            "Give a finite until."
+        )
+
+
+def _stages(field: MeanField, first: float) -> Iterator[tuple[float, Floats]]:
+    """The state at times that grow by a fifth each, for as long as it is worth waiting."""
+    time, state, end = 0.0, field.start, first
+    while end <= (limits.STEPS / 10 if field.model.discrete else first * 1e9):
+        try:
+            state = _advance(field, time, state, np.array([end]), SOLVER_STEPS // 10)[:, 0]
+        except _OutOfSteps:
+            return
+        yield end, state
+        time, end = end, math.ceil(1.2 * end) if field.model.discrete else 1.2 * end
+
+
+class _OutOfSteps(LimitError):
+    pass
+
+
+def _advance(
+    field: MeanField, time: float, state: Floats, times: Floats, most_steps: int = SOLVER_STEPS
+) -> Floats:
+    if field.model.discrete:
+        return _iterate(field, int(time), state, times)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="lsoda")  # a failure is reported as an error
+        return _integrate(field, time, state, times, most_steps)
+
+
+def _iterate(field: MeanField, first: int, state: Floats, times: Floats) -> Floats:
+    path = np.empty((len(state), len(times)))
+    for column, last in enumerate(map(int, times)):
+        for step in range(first, last):
+            field.check(step, state)
+            state = np.maximum(state + field.change(step, state), 0)
+            if not state.max() < _EXPLODED * field.size:
+                _explode(field, step + 1, state)
+        path[:, column], first = state, last
+    return path
+
+
+def _integrate(
+    field: MeanField, time: float, state: Floats, times: Floats, most_steps: int
+) -> Floats:
+    """LSODA, which changes method by itself when the equations turn stiff."""
+    path = np.repeat(state[:, None], len(times), axis=1)
+    done = np.searchsorted(times, time, side="right")
+    solver = LSODA(
+        _Derivative(field),
+        time,
+        state,
+        times[-1],
+        rtol=RELATIVE_ERROR,
+        atol=_ABSOLUTE_ERROR * field.size,
+        # While nothing moves the steps grow fast, and could leap over a rate's brief pulse.
+        max_step=times[-1] / 1000 if timed_transitions(field.model) and times[-1] else np.inf,
+    )
+    for _ in range(most_steps):
+        if done == len(times):
+            return np.maximum(path, 0)
+        solver.step()
+        if solver.status == "failed" or solver.t == solver.t_old:
+            _fail(field, solver.t, solver.y)
+        _check_step(field, solver.t, solver.y)
+        reached = np.searchsorted(times, solver.t, side="right")
+        if reached > done:
+            path[:, done:reached] = solver.dense_output()(times[done:reached])
+            done = reached
+    raise _OutOfSteps(
+        f"the ODE took the limit of {most_steps:,} steps and reached only time {solver.t:.6g}. "
+        "Lower until, or look for a rate that jumps back and forth."
+    )
+
+
+class _Derivative:
+    """The right-hand side. A NaN would poison the solver's state, so it is explained at once."""
+
+    def __init__(self, field: MeanField) -> None:
+        self.field = field
+
+    def __call__(self, time: float, state: Floats) -> Floats:
+        change = self.field.change(time, state)
+        if not np.isfinite(change).all():
+            _fail(self.field, time, state)
+        return change
+
+
+def _check_step(field: MeanField, time: float, state: Floats) -> None:
+    if not state.max() < _EXPLODED * field.size:
+        _explode(field, time, state)
+    # A rate that tends to zero, as r X (1 - X / K) does, may dip below it by the solver's error.
+    flows = field.flows(time, state)
+    if flows.min() < 0:
+        nudges = 1 + 1e3 * RELATIVE_ERROR * np.concatenate(
+            [np.eye(len(state)), -np.eye(len(state))]
+        )
+        nearby = field.dynamics.rates((np.maximum(state, 0) * nudges).T, time)
+        wrong = (flows < 0) & (nearby.max(axis=1) < 0)
+        field.dynamics.check(np.maximum(state, 0), time, wrong)
+
+
+def _fail(field: MeanField, time: float, state: Floats) -> NoReturn:
+    if not state.max() < limits.explosion(field.size):
+        _explode(field, time, state)
+    field.check(time, state)
+    raise LimitError(
+        f"the ODE cannot be followed past time {time:.6g}. Look for a rate that becomes "
+        "infinite there, or lower until."
+    )
+
+
+def _explode(field: MeanField, time: float, state: Floats) -> NoReturn:
+    name = field.model.compartments[int(np.argmax(state))]
+    raise LimitError(
+        f"the population explodes: in the equations, {name} has reached {state.max():.3g} by "
+        f"time {time:.6g}. Lower until, or add deaths or crowding."
+    )
