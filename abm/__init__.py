@@ -1,0 +1,1 @@
+"""A model read as chance events: random streams, samplers, and the Numba engines."""

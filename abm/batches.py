@@ -1,0 +1,91 @@
+"""What a driver is asked to do, where it writes, and how it reports back."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numpy.typing import NDArray
+
+from abm.lanes import primitive
+from abm.streams import Key
+from stimodels.dynamics import Floats
+from stimodels.model import Model
+
+Integers: TypeAlias = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Job:
+    """An ensemble to simulate, all but its number of runs.
+
+    Runs go on to `until` and are sampled at `times`, if any. With `to_extinction` a run ends
+    sooner if its infection does, and there are no times.
+    """
+
+    model: Model
+    seed: int
+    scale: float
+    until: float
+    times: Floats
+    to_extinction: bool = False
+
+
+class Batch(NamedTuple):
+    """Some consecutive runs of a job, in the form that compiled code takes."""
+
+    kernel: int  # its address
+    key: Key
+    first: int  # the first run's number
+    runs: int
+    until: float
+    times: Floats
+    to_extinction: bool
+    infected: float  # at the start
+    most_people: float  # past this a population has exploded
+
+
+# The rows of `Records.outcomes`. The final count of each compartment follows them.
+OUTCOMES = ("events", "infections", "peak")
+
+
+class Records(NamedTuple):
+    """Where a driver writes. The last axis is the run, padded to whole vectors."""
+
+    outcomes: Integers
+    extinction_time: Floats
+    paths: Integers  # (compartment, time, run)
+
+
+# Records are padded to a multiple of this, which each engine's width divides.
+_PADDING = 32
+
+
+def new_records(compartments: int, times: int, runs: int) -> Records:
+    padded = math.ceil(runs / _PADDING) * _PADDING
+    return Records(
+        np.empty((len(OUTCOMES) + compartments, padded), np.int64),
+        np.empty(padded),
+        np.empty((compartments, times, padded), np.int64),
+    )
+
+
+# Why a driver returned. With all but the first two, it names the lane at fault.
+DONE, CANCELLED, IMPOSSIBLE_RATE, EXPLODED, ENDLESS, TOO_SLOW = range(6)
+
+# The entries of a batch's signals, an array that the driver shares with the thread that waits.
+CANCEL, FINISHED = range(2)
+
+
+@primitive
+def cancelled(_: Any, signals: Any) -> Any:
+    """Whether another thread has asked for a stop. An atomic load cannot be optimised away."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signals)(context, builder, values[0]).data
+        flag = builder.load_atomic(builder.gep(data, [ir.IntType(64)(CANCEL)]), "monotonic", 8)
+        return builder.icmp_signed("!=", flag, flag.type(0))
+
+    return types.boolean(signals), emit

@@ -1,0 +1,93 @@
+"""An exact binomial sampler on lanes, whose time does not grow with n."""
+
+from abm.elementary import cubic, exp, log_one_plus, log_positive
+from abm.lanes import Mask, Reals, absolute, any_lane, floor, inlined, spread, sqrt, where
+from abm.streams import Stream, moved_where, uniform
+
+# Inversion takes a step for each unit of the mean, but a step is a few vector instructions.
+# Rejection, which is valid from a mean of 10, repeats until its unluckiest lane is done.
+# Changing this changes what every seed gives.
+INVERSION_BELOW = 40.0
+
+# Stirling's series for ln k! - (k + 1/2) ln(k + 1) + (k + 1) - ln(2 pi) / 2, in 1 / (k + 1).
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+
+
+@inlined
+def binomial(stream: Stream, n: Reals, p: Reals) -> tuple[Stream, Reals]:
+    """The successes in `n` trials with chance `p`, where n is whole and 0 <= p <= 1."""
+    mirrored = p > 0.5
+    p = where(mirrored, 1 - p, p)
+    large = n * p >= INVERSION_BELOW
+    stream, u = uniform(stream)
+    count = _invert(where(large, 0, n), p, u)
+    if any_lane(large):
+        stream, drawn = _reject(stream, n, p, large)
+        count = where(large, drawn, count)
+    return stream, where(mirrored, n - count, count)
+
+
+@inlined
+def _invert(n: Reals, p: Reals, u: Reals) -> Reals:
+    """Take the chances of 0, 1, 2, ... from `u` until it is used up."""
+    chance = exp(n * log_one_plus(-p))
+    odds = p / (1 - p)
+    count = spread(0, n)
+    k = 0.0
+    while any_lane((u > chance) & (chance > 0)):
+        for _ in range(4):  # a lane that is done stays so, and asking costs as much as a step
+            count = where(u > chance, count + 1, count)
+            u -= chance
+            chance *= (n - k) * odds * (1 / (k + 1))
+            k += 1
+    # Rounding can leave a sliver of u, about 1e-15, after the last chance.
+    return where(count > n, n, count)
+
+
+@inlined
+def _reject(stream: Stream, n: Reals, p: Reals, wanted: Mask) -> tuple[Stream, Reals]:
+    """Transformed rejection with a squeeze: Hormann's algorithm BTRS (1993), in his symbols."""
+    deviation = sqrt(n * p * (1 - p))
+    b = 1.15 + 2.53 * deviation
+    a = -0.0873 + 0.0248 * b + 0.01 * p
+    alpha = (2.83 + 5.1 / b) * deviation
+    squeeze = 0.92 - 4.2 / b
+    # The whole part of the centre is kept apart, so that a huge n costs no digits.
+    whole = floor(n * p)
+    centre = n * p - whole + 0.5
+    count = spread(0, n)
+    while any_lane(wanted):
+        moved, u = uniform(stream)
+        moved, v = uniform(moved)
+        stream = moved_where(wanted, moved, stream)
+        u -= 0.5
+        us = 0.5 - absolute(u)
+        k = whole + floor((2 * a / us + b) * u + centre)
+        possible = wanted & (k >= 0) & (k <= n)
+        accepted = possible & (us >= 0.07) & (v <= squeeze)
+        if any_lane(possible & ~accepted):
+            height = log_positive(v * alpha / (a / (us * us) + b))
+            accepted |= possible & (height <= log_chance_over_mode(n, p, k))
+        count = where(accepted, k, count)
+        wanted &= ~accepted
+    return stream, count
+
+
+@inlined
+def log_chance_over_mode(n: Reals, p: Reals, k: Reals) -> Reals:
+    """ln(P(k) / P(m)) for the mode m, arranged so that no two huge terms cancel."""
+    m = floor((n + 1) * p)
+    d = k - m
+    return (
+        d * log_positive(p * (n - m + 1) / ((1 - p) * (m + 1)))
+        - (k + 0.5) * log_one_plus(d / (m + 1))
+        - (n - k + 0.5) * log_one_plus(-d / (n - m + 1))
+        + (_stirling(m) + _stirling(n - m) - _stirling(k) - _stirling(n - k))
+    )
+
+
+@inlined
+def _stirling(k: Reals) -> Reals:
+    """The series is poor only for a k so small, and so rare here, that the law is off by 1e-19."""
+    x = 1 / (k + 1)
+    return x * cubic(_STIRLING, 0, x * x)

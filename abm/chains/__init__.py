@@ -1,0 +1,1 @@
+"""Counts in discrete time: chain binomials."""

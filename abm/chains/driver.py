@@ -1,0 +1,105 @@
+"""Takes a batch of runs through a chain binomial's kernel, a vector of runs at a time.
+
+The lanes keep in step, so that a run is started and recorded by a few vector instructions.
+That matters more than idle lanes do: a household's whole outbreak is two or three steps.
+"""
+
+import numpy as np
+
+from abm import batches
+from abm import table as at
+from abm.batches import Batch, Integers, Records, cancelled
+from abm.lanes import (
+    Mask,
+    Reals,
+    any_lane,
+    inlined,
+    lane_numbers,
+    load,
+    rows_of,
+    spread,
+    store,
+    where,
+)
+from abm.streams import start_streams
+from abm.table import call_kernel, store_stream
+from stimodels.dynamics import Floats
+from stimodels.limits import PEOPLE, STEPS
+
+# A step is a long chain of dependent instructions, so it takes several registers' worth of runs
+# to keep the processor busy.
+WIDTH = 32
+
+
+def drive(
+    batch: Batch, memory: Floats, records: Records, column: int, signals: Integers
+) -> tuple[int, int, float]:
+    """Fill `records` from `column` on. Returns a status, a lane, and the latest step taken."""
+    table, compartments = rows_of(memory, WIDTH), len(records.paths)
+    start = memory[at.OUTCOMES : at.COUNTS + compartments, 0].copy()
+    lanes = np.arange(float(WIDTH))
+    latest = 0
+
+    for done in range(0, batch.runs, WIDTH):
+        store_stream(table, start_streams(batch.key, lane_numbers(table) + batch.first + done))
+        for row in range(len(start)):
+            store(table, at.OUTCOMES + row, start[row])
+        live = load(rows_of(lanes, WIDTH), 0) < batch.runs - done
+        infected = peak = spread(batch.infected, table)
+        extinct_at = spread(np.inf, table)
+        step = sampled = 0
+
+        while True:
+            peak = where(infected > peak, infected, peak)
+            extinct_at = where((infected == 0) & (extinct_at > step), step, extinct_at)
+            if batch.to_extinction:
+                live &= infected > 0
+            over = step >= batch.until or not any_lane(live)
+            while sampled < len(batch.times) and (over or batch.times[sampled] == step):
+                for row in range(compartments):
+                    _write(records.paths[row, sampled], column + done, load(table, at.COUNTS + row))
+                sampled += 1
+            if over:
+                break
+            if cancelled(signals):
+                return batches.CANCELLED, 0, 0.0
+            if step == STEPS:
+                return batches.ENDLESS, _first_lane(memory, live, step), 0.0
+
+            store(table, at.LIVE, where(live, 1, 0))
+            if call_kernel(batch.kernel, memory, step):
+                faulty = ~(load(table, at.PACE) >= 0)
+                return batches.IMPOSSIBLE_RATE, _first_lane(memory, faulty, step), 0.0
+            step += 1
+            live, infected = load(table, at.PACE) > 0, load(table, at.INFECTED)
+            if any_lane(live):
+                latest = max(latest, step)
+            people = spread(0, table)
+            for row in range(compartments):
+                people += load(table, at.COUNTS + row)
+            if any_lane(people > PEOPLE):
+                return batches.EXPLODED, _first_lane(memory, people > PEOPLE, step), 0.0
+
+        store(table, at.PEAK, peak)
+        for row in range(len(records.outcomes)):
+            _write(records.outcomes[row], column + done, load(table, at.OUTCOMES + row))
+        _write(records.extinction_time, column + done, where(extinct_at > step, np.nan, extinct_at))
+        signals[batches.FINISHED] = min(done + WIDTH, batch.runs)
+    return batches.DONE, 0, float(latest)
+
+
+@inlined
+def _write(by_run: Floats | Integers, column: int, values: Reals) -> None:
+    store(rows_of(by_run, WIDTH), column // WIDTH, values)
+
+
+@inlined
+def _first_lane(memory: Floats, faulty: Mask, step: int) -> int:
+    """The first lane at fault, with the table left showing the step."""
+    table = rows_of(memory, WIDTH)
+    store(table, at.NOW, step)
+    store(table, at.LIVE, where(faulty, 1, 0))
+    lane = 0
+    while not memory[at.LIVE, lane]:
+        lane += 1
+    return lane

@@ -1,0 +1,103 @@
+"""Generates a model's kernel for one step of a chain binomial."""
+
+from abm.chains.driver import WIDTH
+from abm.translation import IMPORTS, Translation, fill, label
+from stimodels.dynamics import ROUNDING
+from stimodels.expressions import Number
+from stimodels.structure import new_infections, timed_transitions
+from stimodels.transitions import Transition
+
+_TEMPLATE = f'''{IMPORTS}
+from abm.binomial import binomial
+
+
+def kernel(memory, step):
+    """Take every live lane one step on, unless a probability is impossible: then return 1.
+
+    Competing exits are a multinomial draw, made as one binomial after another: each is from the
+    people still left, with its chance given that they took no earlier exit.
+    """
+    table = rows_of(memory, {WIDTH})
+    $loads
+    now = spread(step, table)
+    live = load(table, at.LIVE) > 0
+    pace = spread(0, table)
+    $chances
+    store(table, at.PACE, pace)
+    if any_lane(pace != pace):
+        return 1
+
+    stream = load_stream(table)
+    $draws
+    store_stream(table, stream)
+
+    events, infections = load(table, at.EVENTS), load(table, at.INFECTIONS)
+    $moves
+    $stores
+    store(table, at.EVENTS, events)
+    store(table, at.INFECTIONS, infections)
+    return 0
+'''
+
+_Exits = list[tuple[int, Transition]]
+
+
+def source(code: Translation) -> str:
+    """The kernel's Python source. It depends on the model's structure alone."""
+    exits: dict[str, _Exits] = {}
+    for index, transition in enumerate(code.model.transitions):
+        [compartment] = transition.sources
+        exits.setdefault(code.count(compartment), []).append((index, transition))
+    chances = [line for people, ways in exits.items() for line in _chances(code, people, ways)]
+    draws = [line for people, ways in exits.items() for line in _draws(people, ways)]
+    return fill(
+        _TEMPLATE,
+        loads=code.loads(),
+        chances=[*code.lines, *chances],
+        draws=draws,
+        moves=_moves(code),
+        stores=[*code.stores(), f"store(table, at.INFECTED, {code.infected()})"],
+    )
+
+
+def _chances(code: Translation, people: str, exits: _Exits) -> list[str]:
+    lines = [f"occupied = live & ({people} > 0)"]
+    for index, transition in exits:
+        chance = code.probability(transition)
+        lines.append(f"chance{index} = where(occupied, {chance}, 0){label(transition)}")
+    leaving = " + ".join(f"chance{index}" for index, _ in exits)
+    tests = [f"(chance{index} >= {-ROUNDING})" for index, _ in exits]
+    # A chance that is zero now may not stay so, if it depends on the time.
+    moving = "where(occupied, 1, 0)" if timed_transitions(code.model) else f"absolute({leaving})"
+    return [
+        *lines,
+        f"possible = {' & '.join(tests)} & ({leaving} <= {1 + ROUNDING})",
+        f"pace += where(possible, {moving}, nan)",
+    ]
+
+
+def _draws(people: str, exits: _Exits) -> list[str]:
+    lines = [f"left, rest = where(live, {people}, 0), spread(1, table)"]
+    for position, (index, transition) in enumerate(exits):
+        if transition.rate.tree == Number(1):
+            lines.append(f"moved{index} = left")
+        else:
+            given = f"chance{index} / rest" if position else f"chance{index}"
+            chance = f"where(chance{index} <= 0, 0, where(chance{index} >= rest, 1, {given}))"
+            lines.append(f"stream, moved{index} = binomial(stream, left, {chance})")
+        if position < len(exits) - 1:
+            lines.append(f"left, rest = left - moved{index}, rest - chance{index}")
+    return lines
+
+
+def _moves(code: Translation) -> list[str]:
+    lines = []
+    for index, transition in enumerate(code.model.transitions):
+        involved = {**transition.sources, **transition.targets}
+        changes = {code.count(name): transition.change([name]) for name in involved}
+        changes |= {"events": 1, "infections": new_infections(code.model, transition)}
+        for variable, change in changes.items():
+            if change:
+                times = f"{abs(change)} * " if abs(change) > 1 else ""
+                lines.append(f"{variable} {'+' if change > 0 else '-'}= {times}moved{index}")
+    return lines

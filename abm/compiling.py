@@ -1,0 +1,93 @@
+"""Compiles kernels and drivers, and keeps the machine code on disk.
+
+The cache is a folder named after a hash of this package's source, and a kernel's file is named
+after a hash of its own, so neither an upgrade nor an edited model can meet stale code. Where the
+folder cannot be written, or holds something damaged, the code is simply compiled again.
+"""
+
+import hashlib
+import os
+import shutil
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, cast
+
+import numba
+import platformdirs
+
+from abm.lanes import Function
+from abm.table import KERNEL
+
+_LOCK = threading.RLock()
+
+
+def cache_folder() -> Path:
+    root = os.environ.get("FADEOUT_CACHE") or platformdirs.user_cache_dir("fadeout")
+    return Path(root).absolute() / _package_hash()
+
+
+@cache
+def _package_hash() -> str:
+    sources = (path.read_text("utf-8") for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return _hash("".join([*sources, numba.__version__, sys.version]))
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+@cache
+def compile_kernel(source: str) -> Any:
+    """The function `kernel` of generated `source`, as a C function with an `address`."""
+    name = f"kernel_{_hash(source)}"
+    path = cache_folder() / name / f"{name}.py"
+    with _LOCK:
+        # The file is for Numba to date its cache by, and for people to read. What runs is `source`.
+        module = sys.modules[name] = ModuleType(name)
+        exec(compile(source, path, "exec"), vars(module))
+        return _compile(
+            lambda keep: numba.cfunc(KERNEL, cache=keep, error_model="numpy")(module.kernel),
+            path.parent,
+            lambda: _write_once(path, source),
+        )
+
+
+def compile_function(function: Function, example: tuple[Any, ...]) -> Function:
+    """`function` compiled for arguments like `example`, to run without Python's global lock."""
+    with _LOCK:
+        return cast(Function, _compile_function(function, tuple(map(numba.typeof, example))))
+
+
+@cache
+def _compile_function(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    return _compile(
+        lambda keep: numba.njit([signature], cache=keep, nogil=True, error_model="numpy")(function),
+        cache_folder() / f"{function.__module__}.{function.__name__}",
+        lambda: None,
+    )
+
+
+def _compile(build: Callable[[bool], Any], folder: Path, prepare: Callable[[], None]) -> Any:
+    usual = numba.config.CACHE_DIR
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if os.access(folder, os.W_OK):
+            prepare()
+            numba.config.CACHE_DIR = str(folder)
+            return build(True)
+    except Exception:  # a damaged cache file can raise anything; a true fault comes back below
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        numba.config.CACHE_DIR = usual
+    return build(False)
+
+
+def _write_once(path: Path, text: str) -> None:
+    if not path.exists():
+        draft = path.with_suffix(f".{os.getpid()}.tmp")
+        draft.write_text(text, "utf-8")
+        draft.replace(path)

@@ -1,0 +1,1 @@
+"""Counts in continuous time, by Gillespie's direct method."""

@@ -1,0 +1,125 @@
+"""Elementary functions on lanes, good to a few units in the last place.
+
+The C library's versions take one number at a time, which would undo the lanes.
+"""
+
+import math
+
+import numpy as np
+
+from abm.lanes import (
+    Bits,
+    Reals,
+    absolute,
+    any_lane,
+    bits_of,
+    floor,
+    from_bits,
+    inlined,
+    multiply_add,
+    where,
+)
+
+_LN2 = math.log(2)
+# ln 2 in two parts, the first so short that a whole multiple of it is exact.
+_LN2_HIGH = 0.693145751953125
+_LN2_LOW = 1.4286068203094173e-06
+
+_ONE = int(np.float64(1).view(np.uint64))
+_ROOT_HALF = int(np.sqrt(0.5).view(np.uint64))
+_MANTISSA = 2**52 - 1
+# From 2^52 on, a double's low bits are its whole part: a conversion that every vector unit has.
+_WHOLE = 2.0**52
+_WHOLE_BITS = int(np.float64(_WHOLE).view(np.uint64))
+_SMALLEST_NORMAL = 2.0**-1022
+
+# Taylor coefficients, cut where the next term is below rounding.
+_ATANH = tuple(2 / (2 * k + 1) for k in range(10))
+_EXP = tuple(1 / math.factorial(k) for k in range(14))
+
+
+@inlined
+def cubic(c: tuple[float, ...], first: int, x: Reals) -> Reals:
+    """c[first] + c[first + 1] x + ... to x^3.
+
+    Longer series are built from these, in Estrin's way: the parts do not wait for one another,
+    as the steps of Horner's rule do.
+    """
+    low, high = multiply_add(x, c[first + 1], c[first]), multiply_add(x, c[first + 3], c[first + 2])
+    return multiply_add(high, x * x, low)
+
+
+@inlined
+def between_one_and_two(bits: Bits) -> Reals:
+    """The real in [1, 2) whose fraction is the top 52 of `bits`."""
+    return from_bits((bits >> 12) | _ONE)
+
+
+@inlined
+def begin_log(x: Reals) -> tuple[Reals, Reals]:
+    """k and s such that ln x = k ln 2 + 2 atanh s, with s small, for a finite x >= 2^-1022."""
+    shifted = bits_of(x) + (_ONE - _ROOT_HALF)
+    k = from_bits((shifted >> 52) | _WHOLE_BITS) - (_WHOLE + 1023)
+    m = from_bits((shifted & _MANTISSA) + _ROOT_HALF)  # x / 2^k, in [sqrt 1/2, sqrt 2)
+    return k, (m - 1) / (m + 1)
+
+
+@inlined
+def finish_log(k: Reals, s: Reals) -> Reals:
+    z = s * s
+    z4 = (z * z) * (z * z)
+    tail = multiply_add(multiply_add(z, _ATANH[9], _ATANH[8]), z4, cubic(_ATANH, 4, z))
+    return multiply_add(s, multiply_add(tail, z4, cubic(_ATANH, 0, z)), k * _LN2)
+
+
+@inlined
+def log_positive(x: Reals) -> Reals:
+    k, s = begin_log(x)
+    return finish_log(k, s)
+
+
+@inlined
+def log_one_plus(x: Reals) -> Reals:
+    """ln(1 + x) for x above -1, without losing the digits of a small x."""
+    rounded = 1 + x
+    return log_positive(rounded) + (x - (rounded - 1)) / rounded
+
+
+@inlined
+def log(x: Reals) -> Reals:
+    tiny = x < _SMALLEST_NORMAL
+    value = log_positive(where(tiny, x * _WHOLE, x)) - where(tiny, 52 * _LN2, 0)
+    beyond = where(x == 0, -np.inf, where(x < 0, np.nan, x))
+    return where((x > 0) & (x < np.inf), value, beyond)
+
+
+@inlined
+def _power_of_two(k: Reals) -> Reals:
+    return from_bits(bits_of(k + (_WHOLE + 1023)) << 52)
+
+
+@inlined
+def exp(x: Reals) -> Reals:
+    """With x = k ln 2 + r and r small, e^x = 2^k e^r."""
+    x = where(x < -750, -750, where(x > 750, 750, x))
+    k = floor(multiply_add(x, 1 / _LN2, 0.5))
+    r = multiply_add(k, -_LN2_LOW, multiply_add(k, -_LN2_HIGH, x))
+    r4 = (r * r) * (r * r)
+    low = multiply_add(cubic(_EXP, 4, r), r4, cubic(_EXP, 0, r))
+    high = multiply_add(multiply_add(r, _EXP[13], _EXP[12]), r4, cubic(_EXP, 8, r))
+    half = floor(0.5 * k)  # 2^k in two factors, each in range even when the result is not
+    return multiply_add(high, r4 * r4, low) * _power_of_two(half) * _power_of_two(k - half)
+
+
+@inlined
+def power(base: Reals, exponent: Reals, log_size: Reals) -> Reals:
+    """base^exponent, given `log_size` = ln |base|, which is often a constant."""
+    size = where((exponent == 0) | (log_size == 0), 1, exp(exponent * log_size))
+    if not any_lane((base < 0) | (base >= 2)):
+        return size
+    whole = floor(exponent) == exponent
+    # A whole power of a whole number is whole, so that 8 - 2^3 is not a negative rate.
+    exact = whole & (exponent > 0) & (floor(base) == base) & (size < _WHOLE)
+    size = where(exact, floor(size + 0.5), size)
+    odd = absolute(exponent - 2 * floor(0.5 * exponent)) == 1
+    return where(base < 0, where(whole, where(odd, -size, size), np.nan), size)

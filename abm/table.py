@@ -1,0 +1,72 @@
+"""The lane table: the state of the runs in progress, a column a run.
+
+A *kernel*, generated from a model, moves the runs on. A *driver*, the same for all models,
+starts runs and records them. The table is all that the two share.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from abm.lanes import Rows, bits_of, from_bits, inlined, load, primitive, store
+from abm.streams import Stream
+from stimodels.dynamics import Floats
+
+STREAM = 0  # four rows of bit patterns
+LIVE = 4  # 1 while the lane's run is going
+NOW = 5  # the time of its last event, or its step
+PACE = 6  # its total rate: 0 if nothing can happen, NaN if a rate is impossible
+INFECTED = 7  # the infected total; with no `infected` list, everyone
+# Six rows that continuous time alone uses:
+DRAWS = 8  # three rows: the random numbers for the next event
+NEXT = 11  # the time of the next event
+STOP = 12  # the driver is called before any event later than this,
+LEAST = 13  # and when INFECTED falls below this
+# From here on the rows are those of `Records.outcomes`:
+OUTCOMES = EVENTS = 14
+INFECTIONS = 15
+PEAK = 16  # the highest that INFECTED has been
+COUNTS = 17  # a row a compartment, and after those a row a constant
+
+# kernel(table, argument) -> result
+KERNEL = types.int64(types.CPointer(types.float64), types.int64)
+
+
+def new_table(counts: Floats, constants: Floats, width: int) -> Floats:
+    """A table with every lane at `counts`, aligned so that no vector straddles a cache line."""
+    rows = COUNTS + len(counts) + len(constants)
+    spare = np.zeros(rows * width + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    table = spare[skip : skip + rows * width].reshape(rows, width)
+    table[COUNTS:] = np.concatenate([counts, constants])[:, None]
+    return table
+
+
+@inlined
+def load_stream(table: Rows) -> Stream:
+    return (
+        bits_of(load(table, STREAM)),
+        bits_of(load(table, STREAM + 1)),
+        bits_of(load(table, STREAM + 2)),
+        bits_of(load(table, STREAM + 3)),
+    )
+
+
+@inlined
+def store_stream(table: Rows, stream: Stream) -> None:
+    for word in range(4):
+        store(table, STREAM + word, from_bits(stream[word]))
+
+
+@primitive
+def call_kernel(_: Any, address: Any, table: Any, argument: Any) -> Any:
+    """Call a kernel by its address, so that a driver need not be compiled again for each model."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[1]).data
+        kind = ir.FunctionType(ir.IntType(64), [data.type, ir.IntType(64)])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [data, values[2]])
+
+    return types.int64(types.intp, table, types.int64), emit
