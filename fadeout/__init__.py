@@ -1,0 +1,46 @@
+"""Fadeout reads one epidemic model both as equations and as exact chance events.
+
+>>> import fadeout as fo
+>>> model = fo.load("two-sex-sis").set(a2=1.2, Im=10)
+>>> print(fo.compare(model, runs=10_000, seed=1))  # doctest: +SKIP
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from fadeout.shadowing import check_packages as _check_packages
+
+_check_packages()
+
+if TYPE_CHECKING:
+    from fadeout.ensemble import Ensemble
+    from fadeout.equations import solve
+    from fadeout.simulation import simulate
+    from fadeout.studies.comparison import compare
+    from stimodels.errors import FadeoutError
+    from stimodels.loading import load
+    from stimodels.model import Model
+
+__version__ = "0.1.0"
+__all__ = ["Ensemble", "FadeoutError", "Model", "compare", "load", "simulate", "solve"]
+
+# Each name is imported on first use, so that `fadeout --help` does not wait for Numba.
+_HOMES = {
+    "Ensemble": "fadeout.ensemble",
+    "FadeoutError": "stimodels.errors",
+    "Model": "stimodels.model",
+    "compare": "fadeout.studies.comparison",
+    "load": "stimodels.loading",
+    "simulate": "fadeout.simulation",
+    "solve": "fadeout.equations",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fadeout' has no attribute {name!r}")
+    return getattr(_import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,54 @@
+"""The command line. Commands import their work when they run, so that `--help` is instant."""
+
+import sys
+
+import typer
+
+from fadeout.cli import ensembles, models
+from stimodels.errors import FadeoutError
+
+app = typer.Typer(
+    help="Read one epidemic model both as equations and as exact chance events.",
+    epilog="Start with: fadeout compare two-sex-sis --out report",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (models.models, ensembles.run, ensembles.compare):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _before(
+    context: typer.Context,
+    version: bool = typer.Option(False, "--version", help="Print the version."),
+) -> None:
+    if version:
+        from fadeout import __version__
+
+        print(f"fadeout {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                errors="replace"
+            )  # a terminal that has no ± or β still gets the rest
+    try:
+        app(prog_name="fadeout")
+    except FadeoutError as error:
+        _refuse(str(error))
+    except MemoryError:
+        _refuse("there is not enough free memory. Ask for fewer runs, or keep less of them.")
+
+
+def _refuse(message: str) -> None:
+    from fadeout.wording import printable
+
+    print(f"Error: {printable(message)}", file=sys.stderr)
+    sys.exit(2)

@@ -1,0 +1,52 @@
+"""`fadeout models`."""
+
+from typing import Annotated
+
+from typer import Argument
+
+from fadeout.cli.options import Json, Settings, chosen_model
+from fadeout.cli.output import print_json, print_table
+from stimodels.errors import FadeoutError
+
+
+def models(
+    name: Annotated[str | None, Argument(metavar="[MODEL]", help="The model to print.")] = None,
+    settings: Settings = None,
+    as_json: Json = False,
+) -> None:
+    """List the catalogue, or print one model as a file to start from."""
+    if name is not None:
+        _print_model(name, settings, as_json)
+    elif settings:
+        raise FadeoutError("--set needs a model, as in `fadeout models sir --set gamma=2`.")
+    else:
+        _print_catalogue(as_json)
+
+
+def _print_model(name: str, settings: list[str] | None, as_json: bool) -> None:
+    import sys
+    import tomllib
+
+    from stimodels.loading import catalogue
+
+    model, entries = chosen_model(name, settings), catalogue()
+    # A catalogue entry as it stands keeps its comments.
+    text = entries[name].read_text("utf-8") if name in entries and not settings else str(model)
+    if as_json:
+        print_json(tomllib.loads(text))
+    else:
+        sys.stdout.buffer.write(text.encode())  # a model file is UTF-8 on any terminal
+
+
+def _print_catalogue(as_json: bool) -> None:
+    from stimodels.loading import catalogue, load
+
+    rows = [
+        {"name": each.name, "time": "steps" if each.discrete else "continuous", "about": each.about}
+        for each in map(load, catalogue())
+    ]
+    if as_json:
+        print_json(rows)
+    else:
+        print_table({column: [row[column] for row in rows] for column in rows[0]})
+        print("\nTo start from one: fadeout models NAME > my-model.toml")

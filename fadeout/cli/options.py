@@ -1,0 +1,59 @@
+"""The arguments and flags that commands share, and the model that they describe."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, BadParameter, Option
+
+from stimodels.errors import FadeoutError, quoted
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+
+def _count(text: str) -> int:
+    """A whole number, also as 1e6 or 1_000_000."""
+    try:
+        if float(text).is_integer():
+            return int(float(text))
+    except ValueError:
+        pass
+    raise BadParameter(f"{quoted(text)} is not a whole number, such as 10000 or 1e4.")
+
+
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A name from `fadeout models`, or a model file.")
+]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial value. Repeatable."
+    ),
+]
+Runs = Annotated[int, Option(parser=_count, metavar="N", help="How many runs to make.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Without one, one is drawn and reported.")]
+Until = Annotated[
+    float | None, Option(metavar="TIME", help="When runs end; inf runs each to extinction.")
+]
+Scale = Annotated[float | None, Option(metavar="SIZE", help="Multiply the population by this.")]
+Threads = Annotated[int | None, Option(metavar="N", help="By default one for each core.")]
+Out = Annotated[
+    Path | None, Option(metavar="FOLDER", help="Write report.html, figures and CSV tables here.")
+]
+Json = Annotated[bool, Option("--json", help="Print JSON for a program to read.")]
+
+
+def chosen_model(name: str, settings: list[str] | None) -> Model:
+    from stimodels.loading import load
+
+    values = {}
+    for setting in settings or []:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not (key and equals and value):
+            raise FadeoutError(
+                f"--set takes NAME=VALUE, as in --set a2=1.2, not {quoted(setting)}."
+            )
+        values[key] = value
+    return load(name).set(**values)

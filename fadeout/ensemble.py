@@ -1,0 +1,138 @@
+"""`Ensemble`: the runs that `simulate` made."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from abm.batches import OUTCOMES, Integers, Job
+from abm.ensembles import Runs
+from abm.memory import require_memory
+from abm.tally import Tally
+from stimodels.dynamics import Dynamics
+from stimodels.errors import FadeoutError, quoted, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+class UnknownVariable(FadeoutError, KeyError):
+    __str__ = FadeoutError.__str__  # KeyError's would put the message in quotes
+
+
+class Ensemble:
+    """Many runs of one model. `ensemble["I"]` is a compartment's people by (run, time).
+
+    Attributes:
+        model, seed, scale, until: What was simulated.
+        times: When the runs were looked at; empty if only outcomes were kept.
+    """
+
+    def __init__(self, job: Job, runs: Runs) -> None:
+        self.model, self.seed, self.scale, self.until = job.model, job.seed, job.scale, job.until
+        self.times = job.times
+        self._records, self._tally = runs.records, runs.tally
+
+    def __len__(self) -> int:
+        return len(self._records.extinction_time)
+
+    def __repr__(self) -> str:
+        kept = "summary" if self._tally and not self._has_paths else "paths"
+        kept = f"{kept} at {len(self.times):,} times" if len(self.times) else "outcomes only"
+        return f"<Ensemble of {self.model.name!r}: {len(self):,} runs, seed {self.seed}, {kept}>"
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.model.initial or name in self.model.derived
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        model = self.model
+        if name not in self:
+            known = [*model.compartments, *model.derived]
+            raise UnknownVariable(
+                f"{quoted(name)} is not a compartment or a derived value. "
+                f"{suggest(str(name), known)}"
+            )
+        if name in model.derived:
+            return Dynamics(model).reported(self._paths(), self.times[:, None], self.scale)[name].T
+        return np.asarray(self._paths()[model.compartments.index(name)].T)
+
+    @cached_property
+    def outcomes(self) -> pd.DataFrame:
+        """A row a run.
+
+        `events`; `infections`, not counting the first cases; `peak`, the most infected at once;
+        `extinction_time`, when first nobody was infected, or NaN; and `final_X` for each
+        compartment X.
+        """
+        rows, finals = np.split(self._records.outcomes, [len(OUTCOMES)])
+        columns: dict[str, Any] = dict(zip(OUTCOMES, rows, strict=True))
+        columns["extinction_time"] = self._records.extinction_time
+        columns.update(zip((f"final_{n}" for n in self.model.compartments), finals, strict=True))
+        return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="run"), copy=False)
+
+    def summary(self, *, surviving: bool = False) -> pd.DataFrame:
+        """A row for each variable and time: the number of runs, their mean, sd and quantiles.
+
+        With `surviving`, each time counts only the runs in which someone is infected then.
+        """
+        tally = self._tallied()
+        runs, mean, sd, quantiles = tally.statistics([*QUANTILES.values()], surviving=surviving)
+        columns = {"runs": runs, "mean": mean, "sd": sd}
+        columns.update(zip(QUANTILES, np.moveaxis(quantiles, -1, 0), strict=True))
+        return pd.DataFrame(
+            {
+                "variable": np.repeat(tally.variables, len(self.times)),
+                "time": np.tile(self.times, len(tally.variables)),
+                **{name: values.ravel() for name, values in columns.items()},
+            }
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The paths, with a row for each run and time, and a column a variable."""
+        names = [*self.model.compartments, *self.model.derived]
+        size = 16.0 * self._paths()[0].size * (len(names) + 2)
+        require_memory(size, "a table of all paths", 'Take one compartment, as in runs["I"].')
+        return pd.DataFrame(
+            {
+                "run": np.repeat(np.arange(len(self)), len(self.times)),
+                "time": np.tile(self.times, len(self)),
+                **{name: self[name].ravel() for name in names},
+            }
+        )
+
+    def plot(self) -> Figure:
+        """Draw the runs' mean and bands over time, and the spread of their outcomes."""
+        from fadeout.figures.canvas import show
+        from fadeout.studies.overview import overview
+
+        return show(overview(self).plates())
+
+    @property
+    def _has_paths(self) -> bool:
+        return self._records.paths.size > 0
+
+    def _paths(self) -> Integers:
+        if not self._has_paths:
+            raise FadeoutError(
+                f'the paths were not kept. Simulate again with keep="paths" and seed={self.seed}.'
+            )
+        return self._records.paths
+
+    def _tallied(self) -> Tally:
+        if not len(self.times):
+            raise FadeoutError(
+                "only the outcomes were kept, so there is no summary over time. See `.outcomes`, "
+                f'or simulate again with keep="summary" and seed={self.seed}.'
+            )
+        if self._tally is None:
+            tally = Tally(self.model, self.scale, self.times)
+            for first in range(0, len(self), tally.runs_at_once):
+                tally.add(self._paths()[..., first : first + tally.runs_at_once])
+            self._tally = tally
+        return self._tally

@@ -1,0 +1,1 @@
+"""Drawing. Each function here takes finished numbers, and computes nothing of note."""

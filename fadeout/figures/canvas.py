@@ -1,0 +1,98 @@
+"""The look that all figures share, and the two ways to finish one: on screen, or as a PNG."""
+
+import io
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.ticker import FuncFormatter
+
+from fadeout.reports.report import Plate
+from fadeout.wording import number
+
+# From Okabe and Ito's palette, which all common kinds of colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
+PALETTE = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
+GREY = "#7f8792"
+
+# What theory says is always black and dashed; what runs show is in colour.
+THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.3}
+
+_WIDTH = 10.0  # inches
+_STYLE: Any = {
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a $ in a user's text stays a $
+    "text.usetex": False,
+}
+
+
+def show(plates: Sequence[Plate]) -> Figure:
+    """All `plates` in one pyplot figure, which a notebook or `plt.show()` displays."""
+    from matplotlib import pyplot
+
+    heights = [plate.height for plate in plates]
+    with _styled():
+        figure = pyplot.figure(figsize=(_WIDTH, sum(heights)), layout="constrained")
+        parts = figure.subfigures(len(plates), height_ratios=heights, squeeze=False)
+        for plate, part in zip(plates, parts.flat, strict=True):
+            _draw(plate, part)
+    return figure
+
+
+def as_png(plate: Plate) -> bytes:
+    with _styled():
+        figure = Figure(figsize=(_WIDTH, plate.height), layout="constrained")
+        _draw(plate, figure)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=150)
+    return image.getvalue()
+
+
+def panels(figure: FigureBase, columns: int, rows: int = 1, **sharing: Any) -> list[Axes]:
+    """A grid of axes, row by row, with numbers written out in full."""
+    grid: list[Axes] = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for axes in grid:
+        axes.yaxis.set_major_formatter(plain_numbers())
+    return grid
+
+
+def plain_numbers() -> FuncFormatter:
+    return FuncFormatter(lambda value, _: number(value, 4))
+
+
+def shared_legend(figure: FigureBase) -> None:
+    """One legend under all the panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.get_axes():
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    columns = len(entries) if len(entries) < 6 else 4
+    where: Any = "outside lower center"
+    figure.legend(entries.values(), entries.keys(), loc=where, ncols=columns)
+
+
+def _draw(plate: Plate, figure: FigureBase) -> None:
+    figure.suptitle(plate.title, x=0.005, ha="left", fontsize=11, fontweight="bold")
+    plate.draw(figure)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")  # a name in another script
+        yield

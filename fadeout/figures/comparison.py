@@ -1,0 +1,105 @@
+"""Figures that put an ensemble beside its equations."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import PercentFormatter
+
+from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, shared_legend
+from fadeout.figures.ensembles import draw_bands, outcomes_plate, panel_title, shown_compartments
+from fadeout.reports.report import Plate
+from fadeout.wording import equations_name, time_label
+
+if TYPE_CHECKING:
+    from fadeout.studies.comparison import Comparison
+
+_SELECTIONS = {"all": (BLUE, "all runs"), "surviving": (RED, "surviving runs")}
+
+
+def plates(result: Comparison) -> list[Plate]:
+    ode = equations_name(result.model)
+    return [
+        Plate(
+            "bands",
+            f"The runs beside the {ode}",
+            "A run that has lost the infection stays among all runs. At each time, the surviving "
+            "runs are those in which someone is infected.",
+            partial(_bands, result),
+            height=1.0 + 2.1 * len(_selections(result)),
+        ),
+        Plate(
+            "gap",
+            f"The gap: the mean of the runs less the {ode}",
+            "Where the line leaves the grey band, the gap is more than Monte Carlo noise. More "
+            "runs narrow the band; only a larger population narrows a real gap.",
+            partial(_gaps, result),
+        ),
+        Plate(
+            "paths",
+            "Single runs, and fade-out",
+            "The first runs of the ensemble, at the output times; and the share of all runs in "
+            "which nobody is infected, with its 95% interval.",
+            partial(_paths, result),
+        ),
+        outcomes_plate(result.model, result.ensemble.outcomes),
+    ]
+
+
+def _selections(result: Comparison) -> list[str]:
+    """Surviving runs are worth a picture of their own only if some runs are not."""
+    return ["all", "surviving"] if result.extinct["share"].any() else ["all"]
+
+
+def _bands(result: Comparison, figure: FigureBase) -> None:
+    model, selections = result.model, _selections(result)
+    names = shown_compartments(model)
+    grid = iter(panels(figure, len(names), len(selections), sharex=True, sharey="col"))
+    for over in selections:
+        for name, axes in zip(names, grid, strict=False):
+            rows = result._rows(over, name)
+            draw_bands(axes, rows, *_SELECTIONS[over])
+            axes.plot(rows["time"], rows["ode"], **THEORY, label=f"The {equations_name(model)}")
+            if over == selections[0]:
+                axes.set_title(panel_title(model, name))
+            if over == selections[-1]:
+                axes.set_xlabel(time_label(model))
+            if name == names[0]:
+                axes.set_ylabel(f"People, {_SELECTIONS[over][1]}")
+    shared_legend(figure)
+
+
+def _gaps(result: Comparison, figure: FigureBase) -> None:
+    names = shown_compartments(result.model)
+    for name, axes in zip(names, panels(figure, len(names)), strict=True):
+        rows = result._rows("all", name)
+        time, noise = rows["time"], rows["noise"]
+        axes.fill_between(time, -noise, noise, color=GREY, alpha=0.3, lw=0, label="Reach of noise")
+        axes.axhline(0, **THEORY)
+        axes.plot(time, rows["gap"], color=BLUE, label="Gap, over all runs")
+        axes.set(title=panel_title(result.model, name), xlabel=time_label(result.model))
+    figure.get_axes()[0].set_ylabel("People")
+    shared_legend(figure)
+
+
+def _paths(result: Comparison, figure: FigureBase) -> None:
+    model, sample, extinct = result.model, result._sample, result.extinct
+    watched = model.infected or model.compartments
+    paths, fading = panels(figure, 2, width_ratios=[3, 2])
+    total = sum(sample[name] for name in watched)
+    lines = paths.plot(sample.times, total.T, color=BLUE, linewidth=0.7, alpha=0.5)  # type: ignore[union-attr]
+    lines[0].set_label("One run")
+    ode = sum(result._rows("all", name)["ode"].to_numpy() for name in watched)
+    paths.plot(sample.times, ode, **THEORY, label=f"The {equations_name(model)}")
+    paths.set(xlabel=time_label(model), ylabel="People infected" if model.infected else "People")
+    paths.legend()
+
+    fading.fill_between(
+        extinct["time"], extinct["low"], extinct["high"], color=BLUE, alpha=0.2, lw=0
+    )
+    fading.plot(extinct["time"], extinct["share"], color=BLUE)
+    top = min(1, max(0.05, 1.2 * extinct["high"].max()))
+    fading.set(xlabel=time_label(model), ylabel="Runs extinct", ylim=(-0.02 * top, 1.02 * top))
+    fading.yaxis.set_major_formatter(PercentFormatter(1))

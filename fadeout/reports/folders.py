@@ -1,0 +1,79 @@
+"""Writes a report's files into a folder, never over a file that is someone else's."""
+
+import hashlib
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from stimodels.errors import FadeoutError
+
+# Lists what Fadeout wrote in a folder, with a hash of each file as it was written.
+_RECEIPT = ".fadeout-report.json"
+
+
+def check_folder(folder: Path) -> None:
+    """Fail before the work starts, if its report could not be written afterwards."""
+    with _explained(folder):
+        parent = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+        if not parent.is_dir():
+            raise FadeoutError(f"{parent} is a file. The report needs a folder.")
+        if not os.access(parent, os.W_OK):
+            raise FadeoutError(f"{parent} cannot be written to. Choose another folder.")
+        _refuse_foreign(folder, ["report.html"], _untouched(folder))
+
+
+def write_folder(folder: Path, writers: Mapping[str, Callable[[Path], object]]) -> None:
+    """Have each writer make its file, then put them all in place of any earlier report.
+
+    Files are made aside first, so an interruption or a full disk leaves none half written.
+    """
+    check_folder(folder)
+    with _explained(folder):
+        earlier = _untouched(folder)
+        _refuse_foreign(folder, list(writers), earlier)
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".draft-") as aside:
+            draft = Path(aside)
+            for name, write in writers.items():
+                write(draft / name)
+            receipt = {name: _hash(draft / name) for name in writers}
+            (draft / _RECEIPT).write_text(json.dumps(receipt, indent=1), "utf-8")
+            for name in earlier:
+                (folder / name).unlink()
+            for name in (_RECEIPT, *writers):
+                (draft / name).replace(folder / name)
+
+
+def _untouched(folder: Path) -> set[str]:
+    """The files that Fadeout wrote here and that nobody has edited since."""
+    try:
+        receipt = dict(json.loads((folder / _RECEIPT).read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return set()
+    listed = (path for path in folder.iterdir() if path.name in receipt and path.is_file())
+    return {path.name for path in listed if _hash(path) == receipt[path.name]}
+
+
+def _refuse_foreign(folder: Path, names: list[str], ours: set[str]) -> None:
+    for name in names:
+        if name not in ours and os.path.lexists(folder / name):
+            raise FadeoutError(
+                f"{folder / name} would be overwritten, and it is not as Fadeout wrote it. "
+                "Choose another folder, or move that file."
+            )
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def _explained(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FadeoutError(f"{folder}: cannot write the report: {error.strerror}.") from None

@@ -1,0 +1,39 @@
+"""A report's content, apart from how it is shown: on a terminal, as JSON or as a page."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from stimodels.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure, not yet drawn."""
+
+    name: str  # of its file
+    title: str
+    caption: str
+    draw: Callable[[FigureBase], None]
+    height: float = 3.0  # inches
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    title: str
+    model: Model | None
+    settings: Mapping[str, Any]  # what it takes to get the same result again
+    finding: Sequence[str]  # paragraphs in plain words
+    brief: pd.DataFrame  # a table short enough for a terminal
+    brief_title: str
+    tables: Mapping[str, pd.DataFrame]  # in full, by file name; the main one first
+    plates: Callable[[], Sequence[Plate]]  # a call, so that words alone do not load Matplotlib
+    facts: Mapping[str, Any] = field(default_factory=dict)  # the finding's numbers, for programs
+    method: str = ""

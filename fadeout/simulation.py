@@ -1,0 +1,73 @@
+"""`simulate`: a model read as chance events."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from abm.batches import Job
+from abm.ensembles import Runs, run_ensemble
+from fadeout.arguments import chosen_seed, chosen_threads, one_of
+from fadeout.ensemble import Ensemble
+from fadeout.progress import progress
+from stimodels import quantities
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+from stimodels.schedule import chosen_scale, default_times, schedule
+
+ENGINES = ("counts",)
+KEEPS = ("paths", "summary", "outcomes")
+
+
+def simulate(
+    model: Model | Source,
+    *,
+    runs: int = 1000,
+    seed: int | None = None,
+    until: float | None = None,
+    times: ArrayLike | None = None,
+    scale: float | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+    keep: str = "paths",
+) -> Ensemble:
+    """Simulate exact runs of a model. Run i depends on the model, the seed and i alone.
+
+    Args:
+        model: A `Model`, a catalogue name or a path.
+        runs: How many runs to make.
+        seed: Without one, one is drawn; it is then the result's `seed`.
+        until: When runs end, by default the model's own. `math.inf` runs each to extinction.
+        times: When to look at the runs, which begin at time 0 and end at the last of these.
+        scale: The system size, by default the model's own.
+        engine: "counts", which is the default.
+        threads: By default one for each core.
+        keep: "paths" keeps every run at every time, "summary" their means and quantiles, and
+            "outcomes" only a row a run, which the other two keep as well.
+    """
+    model = as_model(model)
+    runs, threads = quantities.whole(runs, "runs", least=1), chosen_threads(threads)
+    one_of("counts" if engine is None else engine, ENGINES, "engine")
+    one_of(keep, KEEPS, "keep")
+    plan = schedule(model, until, times)
+    job = Job(model, chosen_seed(seed), chosen_scale(model, scale), plan.until, np.empty(0))
+
+    def run(job: Job) -> Runs:
+        summarise = keep == "summary" and len(job.times) > 0
+        with progress("Runs", runs) as show:
+            return run_ensemble(job, runs, threads=threads, summarise=summarise, on_progress=show)
+
+    if keep == "outcomes":
+        return Ensemble(job, run(replace(job, to_extinction=job.until == math.inf)))
+    if plan.times is not None and job.until < math.inf:
+        job = replace(job, times=plan.times)
+        return Ensemble(job, run(job))
+
+    # How long the runs last is known only afterwards. They are the same runs when made again.
+    ended = run(replace(job, to_extinction=True))
+    grid = default_times(model, ended.latest) if plan.times is None else plan.times
+    job = replace(job, times=grid)
+    watched = run(replace(job, until=job.times[-1]))
+    records = ended.records._replace(paths=watched.records.paths)
+    return Ensemble(job, watched._replace(records=records))

@@ -1,0 +1,116 @@
+"""`compare`: an ensemble beside its equations, and whether the gap between them is real."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fadeout.arguments import one_of
+from fadeout.ensemble import Ensemble
+from fadeout.equations import solve
+from fadeout.reports.report import Report
+from fadeout.simulation import simulate
+from fadeout.studies.comparison_report import comparison_report
+from fadeout.studies.result import Result
+from fadeout.uncertainty import noise_margin, share_interval
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+from stimodels.schedule import schedule
+
+_SAMPLE_PATHS = 20
+
+# As a share of a compartment's size, well above the solver's error.
+_SOLVER_SLACK = 1e-7
+
+
+def compare(
+    model: Model | Source,
+    *,
+    runs: int = 10_000,
+    seed: int | None = None,
+    until: float | None = None,
+    times: ArrayLike | None = None,
+    scale: float | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+    keep: str = "summary",
+) -> "Comparison":
+    """Simulate a model, solve its equations, and measure the gap. See `simulate` for arguments."""
+    model = as_model(model)
+    one_of(keep, ("summary", "paths"), "keep")
+    grid = schedule(model, until, times).times
+    # The equations go first if they can: they find an exploding population far sooner.
+    solution = None if grid is None else solve(model, times=grid, scale=scale)
+    ensemble = simulate(
+        model,
+        runs=runs,
+        seed=seed,
+        until=until,
+        times=times,
+        scale=scale,
+        engine=engine,
+        threads=threads,
+        keep=keep,
+    )
+    if solution is None:
+        solution = solve(model, times=ensemble.times, scale=scale)
+    return Comparison(ensemble, solution)
+
+
+class Comparison(Result):
+    """The result of `compare`.
+
+    Attributes:
+        table: A row for each compartment and time, `over` "all" runs and over the "surviving"
+            ones. Beside the columns of `Ensemble.summary` it has `ode`; `gap`, the mean less the
+            ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains; and
+            `real`, whether the gap is beyond that.
+        extinct: The `share` of runs with nobody infected at each time, from `low` to `high`.
+        ensemble: The runs.
+        solution: The equations' solution, as `solve` gives it.
+    """
+
+    def __init__(self, ensemble: Ensemble, solution: pd.DataFrame) -> None:
+        self.ensemble, self.solution = ensemble, solution
+        self.model, self.seed = ensemble.model, ensemble.seed
+        self.table = pd.concat([self._gaps("all"), self._gaps("surviving")], ignore_index=True)
+        surviving = self._rows("surviving", self.model.compartments[0])["runs"].to_numpy()
+        gone = len(ensemble) - surviving
+        low, high = share_interval(gone, len(ensemble))
+        self.extinct = pd.DataFrame(
+            {"time": ensemble.times, "share": gone / len(ensemble), "low": low, "high": high}
+        )
+
+    def _gaps(self, over: str) -> pd.DataFrame:
+        names, times = list(self.model.compartments), len(self.ensemble.times)
+        table = self.ensemble.summary(surviving=over == "surviving").iloc[: len(names) * times]
+        ode = self.solution[names].to_numpy().T
+        low, high = (each[: len(names)] for each in self.ensemble._tallied().extent())
+        # How far one run could be from the others: as far as any has been, or as the ODE is.
+        reach = (np.maximum(high, ode) - np.minimum(low, ode)).max(axis=1).clip(1).repeat(times)
+        sd, runs, gap = table["sd"].to_numpy(), table["runs"], table["mean"] - ode.ravel()
+        noise = noise_margin(sd, runs, reach, tests=ode.size)
+        slack = _SOLVER_SLACK * ode.max(axis=1).repeat(times)
+        table = table.assign(
+            ode=ode.ravel(),
+            gap=gap,
+            gap_se=sd / np.sqrt(runs),
+            noise=noise,
+            real=gap.abs() > noise + slack,
+        )
+        table.insert(0, "over", over)
+        return table
+
+    def _rows(self, over: str, compartment: str) -> pd.DataFrame:
+        return self.table[(self.table["over"] == over) & (self.table["variable"] == compartment)]
+
+    @cached_property
+    def _sample(self) -> Ensemble:
+        """The ensemble's first runs, made again to have their paths."""
+        whole = self.ensemble
+        runs = min(len(whole), _SAMPLE_PATHS)
+        return simulate(self.model, runs=runs, seed=self.seed, times=whole.times, scale=whole.scale)
+
+    def _report(self) -> Report:
+        return comparison_report(self)

@@ -1,0 +1,150 @@
+"""A comparison in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fadeout.reports.report import Plate, Report
+from fadeout.studies.overview import fade_out, rounding_note, settings_of
+from fadeout.uncertainty import FALSE_ALARMS
+from fadeout.wording import counted, equations_name, moment, number, percent
+
+if TYPE_CHECKING:
+    from fadeout.studies.comparison import Comparison
+
+# Gaps as shares of a compartment's peak: below the first is close, above the second is far.
+_CLOSE, _FAR = 0.02, 0.10
+_ENOUGH_SURVIVORS = 30
+
+
+def comparison_report(result: Comparison) -> Report:
+    model, ode = result.model, equations_name(result.model)
+    overall = _with_sizes(result, "all")
+    largest = _largest(overall)
+
+    def plates() -> list[Plate]:
+        from fadeout.figures import comparison
+
+        return comparison.plates(result)
+
+    return Report(
+        title=f"{model.name}: {counted(len(result.ensemble), 'exact run')} beside the {ode}",
+        model=model,
+        settings=settings_of(result.ensemble),
+        finding=[
+            _verdict(result, largest),
+            " ".join([fade_out(result.ensemble), *_survivors(result)]),
+            *_single_runs(result, overall),
+            *rounding_note(result.ensemble),
+        ],
+        brief=_brief(result, overall),
+        brief_title=f"People at {moment(model, overall['time'].max())}, and the largest gap",
+        tables={
+            "comparison": result.table,
+            "extinct": result.extinct,
+            "outcomes": result.ensemble.outcomes.reset_index(),
+        },
+        plates=plates,
+        facts={
+            "share_extinct": result.extinct["share"].iloc[-1],
+            "largest_gap": largest[["variable", "time", "gap", "gap_se", "real"]].to_dict(),
+        },
+        method=(
+            "The runs are exact: "
+            + ("each step is a binomial draw. " if model.discrete else "no time step is used. ")
+            + f"A gap is the mean of the runs less the {ode}, given with its standard error. It "
+            "is called real only if it passes a margin that noise alone would pass, at any time "
+            f"in any compartment, in fewer than 1 comparison in {1 / FALSE_ALARMS:.0f}."
+        ),
+    )
+
+
+def _with_sizes(result: Comparison, over: str) -> pd.DataFrame:
+    """Rows of the table, with each gap's `size` as a share of its compartment's peak."""
+    rows = result.table[result.table["over"] == over]
+    peak = rows.groupby("variable")["ode"].transform("max").clip(lower=1)
+    return rows.assign(peak=peak, size=rows["gap"].abs() / peak)
+
+
+def _largest(rows: pd.DataFrame) -> pd.Series[Any]:
+    """The row with the largest real gap or, if none is real, with the largest gap."""
+    return rows.sort_values(["real", "size"], ascending=False, kind="stable").iloc[0]
+
+
+def _verdict(result: Comparison, row: pd.Series[Any]) -> str:
+    ode = equations_name(result.model)
+    if len(result.ensemble) == 1:
+        return f"One run cannot tell a real gap from noise. Its largest is {_gap(result, row)}."
+    if not row["real"]:
+        hidden = percent(row["noise"] / row["peak"])
+        return (
+            f"The mean of the runs agrees with the {ode} to within Monte Carlo noise. The largest "
+            f"gap is {_gap(result, row)}. A real gap there of up to {hidden} could go unseen; more "
+            "runs would lower that."
+        )
+    if row["size"] < _CLOSE:
+        opening = f"The {ode} is a close guide to the mean of the runs, with a small but real gap"
+    elif row["size"] < _FAR:
+        opening = f"The {ode} is a rough guide to the mean of the runs, and the gap is real"
+    else:
+        opening = f"The {ode} is a poor guide to the mean of the runs, and the gap is real"
+    return f"{opening}: more than noise can explain. At its largest it is {_gap(result, row)}."
+
+
+def _gap(result: Comparison, row: pd.Series[Any]) -> str:
+    error = "" if np.isnan(row["gap_se"]) else f" ± {number(row['gap_se'], 2)}"
+    return (
+        f"{number(row['gap'])}{error} people in {row['variable']} at "
+        f"{moment(result.model, row['time'])}, or {percent(row['size'])} of that compartment's "
+        f"peak in the {equations_name(result.model)}"
+    )
+
+
+def _survivors(result: Comparison) -> list[str]:
+    rows = _with_sizes(result, "surviving")
+    rows = rows[rows["runs"] >= _ENOUGH_SURVIVORS]
+    if rows.empty or not result.extinct["share"].any():
+        return []
+    row = _largest(rows)
+    if not row["real"]:
+        return [
+            f"The mean of the surviving runs is within noise of the {equations_name(result.model)}."
+        ]
+    return [f"Over the surviving runs alone, the largest real gap is {_gap(result, row)}."]
+
+
+def _single_runs(result: Comparison, rows: pd.DataFrame) -> list[str]:
+    """How far runs lie from one another, where the first infected compartment is highest."""
+    model = result.model
+    rows = rows[rows["variable"] == (model.infected or model.compartments)[0]]
+    row = rows.iloc[rows["ode"].argmax()]
+    if row["runs"] < 20 or row["q05"] == row["q95"]:
+        return []
+    return [
+        f"Single runs vary. At {moment(model, row['time'])} the {equations_name(model)} has "
+        f"{number(row['ode'])} people in {row['variable']}, and nine runs in ten have from "
+        f"{number(row['q05'])} to {number(row['q95'])}."
+    ]
+
+
+def _brief(result: Comparison, rows: pd.DataFrame) -> pd.DataFrame:
+    lines = []
+    for name, own in rows.groupby("variable", sort=False):
+        last, largest = own.iloc[-1], _largest(own)
+        lines.append(
+            {
+                "compartment": name,
+                equations_name(result.model): round(last["ode"], 3),
+                "mean": last["mean"],
+                "5%": last["q05"],
+                "95%": last["q95"],
+                "gap": float(f"{largest['gap']:.3g}"),
+                "±": float(f"{largest['gap_se']:.2g}"),
+                "at": largest["time"],
+                "real": "yes" if largest["real"] else "no",
+            }
+        )
+    return pd.DataFrame(lines)

@@ -1,0 +1,98 @@
+"""The report on an ensemble by itself, which `fadeout run` gives."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fadeout.reports.report import Plate, Report
+from fadeout.uncertainty import share_interval
+from fadeout.wording import counted, listed, moment, number, percent
+from stimodels.dynamics import Dynamics
+
+if TYPE_CHECKING:
+    from fadeout.ensemble import Ensemble
+
+
+def overview(ensemble: Ensemble) -> Report:
+    model, outcomes = ensemble.model, ensemble.outcomes
+    spread = _spread(outcomes)
+    tables = {"outcomes-summary": spread, "outcomes": outcomes.reset_index()}
+    if len(ensemble.times):
+        tables["summary"] = ensemble.summary()
+
+    def plates() -> list[Plate]:
+        from fadeout.figures.ensembles import bands_plate, outcomes_plate
+
+        over_time = [bands_plate(model, tables["summary"])] if "summary" in tables else []
+        return [*over_time, outcomes_plate(model, outcomes)]
+
+    return Report(
+        title=f"{model.name}: {counted(len(ensemble), 'exact run')}",
+        model=model,
+        settings=settings_of(ensemble),
+        finding=[fade_out(ensemble), *rounding_note(ensemble)],
+        brief=spread,
+        brief_title="Outcomes of a run",
+        tables=tables,
+        plates=plates,
+        facts={"share_extinct": outcomes["extinction_time"].notna().mean()},
+    )
+
+
+def settings_of(ensemble: Ensemble) -> dict[str, Any]:
+    until, scale = (int(x) if x % 1 == 0 else x for x in (ensemble.until, ensemble.scale))
+    return {"runs": len(ensemble), "seed": ensemble.seed, "until": until, "scale": scale}
+
+
+def fade_out(ensemble: Ensemble) -> str:
+    """A paragraph on how many runs lost the infection, and when."""
+    model, runs = ensemble.model, len(ensemble)
+    times = ensemble.outcomes["extinction_time"].dropna()
+    who = "The infection" if model.infected else "The population"
+    by = f" by {moment(model, ensemble.until)}" if ensemble.until < math.inf else ""
+    low, high = (percent(float(each)) for each in share_interval(len(times), runs))
+    if times.empty:
+        text = f"{who} died out in no run{by} (95% interval: up to {high})."
+    elif times.max() == 0:
+        text = f"Nobody is {'infected' if model.infected else 'present'} at the start."
+    else:
+        share = f"{percent(len(times) / runs)} of runs{by} (95% interval {low} to {high})"
+        median = moment(model, times.quantile(0.5, interpolation="lower"))
+        text = (
+            f"{who} died out in {f'every run{by}' if len(times) == runs else share}; "
+            f"in half of those, by {median}."
+        )
+    if not model.infected:
+        text += " The model has no `infected` list, so extinction means that nobody is left."
+    return text
+
+
+def rounding_note(ensemble: Ensemble) -> list[str]:
+    """A warning, if whole people make the runs start noticeably off the model's initial values."""
+    dynamics = Dynamics(ensemble.model)
+    wanted = ensemble.scale * dynamics.initial_state()
+    counts = dynamics.initial_counts(ensemble.scale)
+    moved = [
+        f"{name} at {count:,} for {number(value)}"
+        for name, value, count in zip(ensemble.model.compartments, wanted, counts, strict=True)
+        if abs(count - value) > max(0.01 * value, 1e-9)
+    ]
+    if not moved:
+        return []
+    return [
+        f"Runs count whole people, so they start with {listed(moved[:4])}. If the model is in "
+        "shares or densities, give it a scale: the number of people that 1 stands for."
+    ]
+
+
+def _spread(outcomes: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for name in outcomes:
+        values = outcomes[name].dropna()
+        q05, median, q95 = values.quantile([0.05, 0.5, 0.95], interpolation="nearest")
+        if len(values):
+            rows.append((name, values.mean(), values.std(), q05, median, q95))
+    return pd.DataFrame(rows, columns=["outcome", "mean", "sd", "q05", "median", "q95"])

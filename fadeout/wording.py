@@ -1,0 +1,66 @@
+"""Numbers, times and names as findings and tables spell them."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from stimodels.model import Model
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, with an exponent only for the very large or small."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else str(value)
+    if 10 ** (digits - 1) <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """A share, with enough digits that nearly none and nearly all do not read as none and all."""
+    if not 0 < share < 1:
+        return f"{share:,.0%}"
+    return f"{share:.{max(1, math.ceil(-math.log10(100 * min(share, 1 - share))))}%}"
+
+
+def cell(value: object) -> str:
+    """A value as a short table shows it."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return f"{int(value):,}"
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return number(float(value), 4)
+    return "-" if value is None else printable(str(value))
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that a terminal would obey."""
+    return "".join(
+        each if each in "\n\t" or unicodedata.category(each) != "Cc" else "?" for each in text
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def moment(model: Model, time: float) -> str:
+    """A point in time, as in "year 20"."""
+    unit = model.time_unit.removesuffix("s") if len(model.time_unit) > 3 else ""
+    return f"{unit or ('step' if model.discrete else 'time')} {number(time, 4)}"
+
+
+def time_label(model: Model, what: str = "Time") -> str:
+    """An axis label, as in "Time (years)"."""
+    unit = model.time_unit or ("step" if model.discrete else "")
+    if len(unit) > 2 and not unit.endswith("s"):
+        unit += "s"
+    return f"{what} ({unit})" if unit else what
+
+
+def equations_name(model: Model) -> str:
+    return "map" if model.discrete else "ODE"
