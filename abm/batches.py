@@ -47,12 +47,12 @@ class Batch(NamedTuple):
     most_people: float  # past this a population has exploded
 
 
-# The rows of `Records.outcomes`. The final count of each compartment follows them.
-OUTCOMES = ("events", "infections", "peak")
+# The rows of `Records.outcomes`.
+OUTCOMES = ("events", "infections", "peak", "infected")
 
 
 class Records(NamedTuple):
-    """Where a driver writes. The last axis is the run, padded to whole vectors."""
+    """Where a driver writes: zeros at first. The last axis is the run, padded to whole vectors."""
 
     outcomes: Integers
     extinction_time: Floats
@@ -66,9 +66,9 @@ _PADDING = 32
 def new_records(compartments: int, times: int, runs: int) -> Records:
     padded = math.ceil(runs / _PADDING) * _PADDING
     return Records(
-        np.empty((len(OUTCOMES) + compartments, padded), np.int64),
-        np.empty(padded),
-        np.empty((compartments, times, padded), np.int64),
+        np.zeros((len(OUTCOMES), padded), np.int64),
+        np.zeros(padded),
+        np.zeros((compartments, times, padded), np.int64),
     )
 
 

@@ -1,15 +1,15 @@
 """An exact binomial sampler on lanes, whose time does not grow with n."""
 
-from abm.elementary import cubic, exp, log_one_plus, log_positive
+from abm.elementary import SMALL_EXPONENT, cubic, exp, log_one_plus, log_positive, small_power
 from abm.lanes import Mask, Reals, absolute, any_lane, floor, inlined, spread, sqrt, where
 from abm.streams import Stream, moved_where, uniform
 
 # Inversion takes a step for each unit of the mean, but a step is a few vector instructions.
 # Rejection, which is valid from a mean of 10, repeats until its unluckiest lane is done.
 # Changing this changes what every seed gives.
-INVERSION_BELOW = 40.0
+INVERSION_BELOW = 30.0
 
-# Stirling's series for ln k! - (k + 1/2) ln(k + 1) + (k + 1) - ln(2 pi) / 2, in 1 / (k + 1).
+# Stirling's series for ln k! - (k + 1/2) ln(k + 1) + (k + 1) - ln(2 pi) / 2, in x = 1 / (k + 1).
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
 
 
@@ -30,7 +30,9 @@ def binomial(stream: Stream, n: Reals, p: Reals) -> tuple[Stream, Reals]:
 @inlined
 def _invert(n: Reals, p: Reals, u: Reals) -> Reals:
     """Take the chances of 0, 1, 2, ... from `u` until it is used up."""
-    chance = exp(n * log_one_plus(-p))
+    chance = small_power(1 - p, n)
+    if any_lane(n >= SMALL_EXPONENT):
+        chance = where(n >= SMALL_EXPONENT, exp(n * log_one_plus(-p)), chance)
     odds = p / (1 - p)
     count = spread(0, n)
     k = 0.0
@@ -55,6 +57,7 @@ def _reject(stream: Stream, n: Reals, p: Reals, wanted: Mask) -> tuple[Stream, R
     # The whole part of the centre is kept apart, so that a huge n costs no digits.
     whole = floor(n * p)
     centre = n * p - whole + 0.5
+    mode = about_mode(n, p)
     count = spread(0, n)
     while any_lane(wanted):
         moved, u = uniform(stream)
@@ -62,32 +65,40 @@ def _reject(stream: Stream, n: Reals, p: Reals, wanted: Mask) -> tuple[Stream, R
         stream = moved_where(wanted, moved, stream)
         u -= 0.5
         us = 0.5 - absolute(u)
-        k = whole + floor((2 * a / us + b) * u + centre)
+        per_us = 1 / us
+        k = whole + floor((2 * a * per_us + b) * u + centre)
         possible = wanted & (k >= 0) & (k <= n)
         accepted = possible & (us >= 0.07) & (v <= squeeze)
         if any_lane(possible & ~accepted):
-            height = log_positive(v * alpha / (a / (us * us) + b))
-            accepted |= possible & (height <= log_chance_over_mode(n, p, k))
+            height = log_positive(v * alpha / (a * per_us * per_us + b))
+            accepted |= possible & (height <= log_chance_over_mode(n, k, mode))
         count = where(accepted, k, count)
         wanted &= ~accepted
     return stream, count
 
 
 @inlined
-def log_chance_over_mode(n: Reals, p: Reals, k: Reals) -> Reals:
-    """ln(P(k) / P(m)) for the mode m, arranged so that no two huge terms cancel."""
+def about_mode(n: Reals, p: Reals) -> tuple[Reals, ...]:
+    """The mode m, and the parts of `log_chance_over_mode` that do not depend on k."""
     m = floor((n + 1) * p)
-    d = k - m
+    per_success, per_failure = 1 / (m + 1), 1 / (n - m + 1)
+    slope = log_positive(p * (n - m + 1) / ((1 - p) * (m + 1)))
+    return m, per_success, per_failure, slope, _stirling(per_success) + _stirling(per_failure)
+
+
+@inlined
+def log_chance_over_mode(n: Reals, k: Reals, mode: tuple[Reals, ...]) -> Reals:
+    """ln(P(k) / P(m)), arranged so that no two huge terms cancel."""
+    m, per_success, per_failure, slope, corrections = mode
     return (
-        d * log_positive(p * (n - m + 1) / ((1 - p) * (m + 1)))
-        - (k + 0.5) * log_one_plus(d / (m + 1))
-        - (n - k + 0.5) * log_one_plus(-d / (n - m + 1))
-        + (_stirling(m) + _stirling(n - m) - _stirling(k) - _stirling(n - k))
+        (k - m) * slope
+        - (k + 0.5) * log_one_plus((k - m) * per_success)
+        - (n - k + 0.5) * log_one_plus((m - k) * per_failure)
+        + (corrections - _stirling(1 / (k + 1)) - _stirling(1 / (n - k + 1)))
     )
 
 
 @inlined
-def _stirling(k: Reals) -> Reals:
-    """The series is poor only for a k so small, and so rare here, that the law is off by 1e-19."""
-    x = 1 / (k + 1)
+def _stirling(x: Reals) -> Reals:
+    """The series is poor only for a k so small, and so rare here, that the law is off by 1e-16."""
     return x * cubic(_STIRLING, 0, x * x)

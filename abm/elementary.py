@@ -10,7 +10,6 @@ import numpy as np
 from abm.lanes import (
     Bits,
     Reals,
-    absolute,
     any_lane,
     bits_of,
     floor,
@@ -19,6 +18,8 @@ from abm.lanes import (
     multiply_add,
     where,
 )
+
+SMALL_EXPONENT = 16
 
 _LN2 = math.log(2)
 # ln 2 in two parts, the first so short that a whole multiple of it is exact.
@@ -112,14 +113,29 @@ def exp(x: Reals) -> Reals:
 
 
 @inlined
+def small_power(base: Reals, exponent: Reals) -> Reals:
+    """base^exponent for a whole exponent below `SMALL_EXPONENT`, by a few multiplications."""
+    square = base * base
+    fourth = square * square
+    value = where(exponent >= 8, fourth * fourth, 1)
+    exponent = where(exponent >= 8, exponent - 8, exponent)
+    value = where(exponent >= 4, value * fourth, value)
+    exponent = where(exponent >= 4, exponent - 4, exponent)
+    value = where(exponent >= 2, value * square, value)
+    exponent = where(exponent >= 2, exponent - 2, exponent)
+    return where(exponent >= 1, value * base, value)
+
+
+@inlined
 def power(base: Reals, exponent: Reals, log_size: Reals) -> Reals:
     """base^exponent, given `log_size` = ln |base|, which is often a constant."""
-    size = where((exponent == 0) | (log_size == 0), 1, exp(exponent * log_size))
-    if not any_lane((base < 0) | (base >= 2)):
-        return size
+    value = small_power(base, exponent)
     whole = floor(exponent) == exponent
-    # A whole power of a whole number is whole, so that 8 - 2^3 is not a negative rate.
-    exact = whole & (exponent > 0) & (floor(base) == base) & (size < _WHOLE)
-    size = where(exact, floor(size + 0.5), size)
-    odd = absolute(exponent - 2 * floor(0.5 * exponent)) == 1
-    return where(base < 0, where(whole, where(odd, -size, size), np.nan), size)
+    small = whole & (exponent >= 0) & (exponent < SMALL_EXPONENT)
+    if not any_lane(~small):
+        return value
+    size = where(log_size == 0, 1, exp(exponent * log_size))
+    if any_lane(base < 0):
+        odd = exponent != 2 * floor(0.5 * exponent)
+        size = where(base < 0, where(whole, where(odd, -size, size), np.nan), size)
+    return where(small, value, size)

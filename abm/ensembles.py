@@ -32,7 +32,7 @@ def run_ensemble(
     """Simulate runs 0 to `runs` - 1. With `summarise`, paths are tallied and not kept."""
     compartments, kept_times = len(job.model.compartments), 0 if summarise else len(job.times)
     require_memory(
-        8.0 * runs * (len(OUTCOMES) + 1 + compartments * (1 + kept_times)),
+        8.0 * runs * (len(OUTCOMES) + 1 + compartments * kept_times),
         f"keeping the {'paths' if kept_times else 'outcomes'} of {runs:,} runs",
         'Ask for fewer runs, or keep only the "summary".' if kept_times else "Ask for fewer runs.",
     )

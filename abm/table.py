@@ -18,16 +18,16 @@ STREAM = 0  # four rows of bit patterns
 LIVE = 4  # 1 while the lane's run is going
 NOW = 5  # the time of its last event, or its step
 PACE = 6  # its total rate: 0 if nothing can happen, NaN if a rate is impossible
-INFECTED = 7  # the infected total; with no `infected` list, everyone
 # Six rows that continuous time alone uses:
-DRAWS = 8  # three rows: the random numbers for the next event
-NEXT = 11  # the time of the next event
-STOP = 12  # the driver is called before any event later than this,
-LEAST = 13  # and when INFECTED falls below this
-# From here on the rows are those of `Records.outcomes`:
-OUTCOMES = EVENTS = 14
-INFECTIONS = 15
-PEAK = 16  # the highest that INFECTED has been
+DRAWS = 7  # three rows: the random numbers for the next event
+NEXT = 10  # the time of the next event
+STOP = 11  # the driver is called before any event later than this,
+LEAST = 12  # and when INFECTED falls below this
+# Four rows in the order of `Records.outcomes`:
+OUTCOMES = EVENTS = 13
+INFECTIONS = 14
+PEAK = 15  # the highest that INFECTED has been
+INFECTED = 16  # the infected total; with no `infected` list, everyone
 COUNTS = 17  # a row a compartment, and after those a row a constant
 
 # kernel(table, argument) -> result

@@ -67,13 +67,10 @@ class Ensemble:
         """A row a run.
 
         `events`; `infections`, not counting the first cases; `peak`, the most infected at once;
-        `extinction_time`, when first nobody was infected, or NaN; and `final_X` for each
-        compartment X.
+        `infected`, at the end; and `extinction_time`, when first nobody was infected, or NaN.
         """
-        rows, finals = np.split(self._records.outcomes, [len(OUTCOMES)])
-        columns: dict[str, Any] = dict(zip(OUTCOMES, rows, strict=True))
+        columns: dict[str, Any] = dict(zip(OUTCOMES, self._records.outcomes, strict=True))
         columns["extinction_time"] = self._records.extinction_time
-        columns.update(zip((f"final_{n}" for n in self.model.compartments), finals, strict=True))
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self), name="run"), copy=False)
 
     def summary(self, *, surviving: bool = False) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def listed(items: Sequence[str]) -> str:
 def moment(model: Model, time: float) -> str:
     """A point in time, as in "year 20"."""
     unit = model.time_unit.removesuffix("s") if len(model.time_unit) > 3 else ""
-    return f"{unit or ('step' if model.discrete else 'time')} {number(time, 4)}"
+    return f"{unit or ('step' if model.discrete else 'time')} {number(time)}"
 
 
 def time_label(model: Model, what: str = "Time") -> str:

@@ -81,6 +81,7 @@ def drive(
                 return batches.EXPLODED, _first_lane(memory, people > PEOPLE, step), 0.0
 
         store(table, at.PEAK, peak)
+        store(table, at.INFECTED, infected)
         for row in range(len(records.outcomes)):
             _write(records.outcomes[row], column + done, load(table, at.OUTCOMES + row))
         _write(records.extinction_time, column + done, where(extinct_at > step, np.nan, extinct_at))
@@ -90,7 +91,9 @@ def drive(
 
 @inlined
 def _write(by_run: Floats | Integers, column: int, values: Reals) -> None:
-    store(rows_of(by_run, WIDTH), column // WIDTH, values)
+    """Zeros are there already. Touching fresh memory can cost more than a small run does."""
+    if any_lane(values != 0):
+        store(rows_of(by_run, WIDTH), column // WIDTH, values)
 
 
 @inlined

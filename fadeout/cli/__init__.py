@@ -15,7 +15,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (models.models, ensembles.run, ensembles.compare):
+for command in (
+    models.models,
+    ensembles.run,
+    ensembles.compare,
+):
     app.command()(command)
 
 

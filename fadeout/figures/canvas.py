@@ -75,10 +75,14 @@ def plain_numbers() -> FuncFormatter:
     return FuncFormatter(lambda value, _: number(value, 4))
 
 
-def shared_legend(figure: FigureBase) -> None:
+def plain_percents() -> FuncFormatter:
+    return FuncFormatter(lambda share, _: f"{number(100 * share)}%")
+
+
+def shared_legend(figure: FigureBase, grid: Sequence[Axes]) -> None:
     """One legend under all the panels, with each label once."""
     entries: dict[str, Any] = {}
-    for axes in figure.get_axes():
+    for axes in grid:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     columns = len(entries) if len(entries) < 6 else 4

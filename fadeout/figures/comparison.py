@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import PercentFormatter
 
-from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, shared_legend
+from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, plain_percents, shared_legend
 from fadeout.figures.ensembles import draw_bands, outcomes_plate, panel_title, shown_compartments
 from fadeout.reports.report import Plate
 from fadeout.wording import equations_name, time_label
@@ -56,9 +56,9 @@ def _selections(result: Comparison) -> list[str]:
 def _bands(result: Comparison, figure: FigureBase) -> None:
     model, selections = result.model, _selections(result)
     names = shown_compartments(model)
-    grid = iter(panels(figure, len(names), len(selections), sharex=True, sharey="col"))
-    for over in selections:
-        for name, axes in zip(names, grid, strict=False):
+    grid = panels(figure, len(names), len(selections), sharex=True, sharey="col")
+    for row, over in enumerate(selections):
+        for name, axes in zip(names, grid[row * len(names) :], strict=False):
             rows = result._rows(over, name)
             draw_bands(axes, rows, *_SELECTIONS[over])
             axes.plot(rows["time"], rows["ode"], **THEORY, label=f"The {equations_name(model)}")
@@ -68,28 +68,29 @@ def _bands(result: Comparison, figure: FigureBase) -> None:
                 axes.set_xlabel(time_label(model))
             if name == names[0]:
                 axes.set_ylabel(f"People, {_SELECTIONS[over][1]}")
-    shared_legend(figure)
+    shared_legend(figure, grid)
 
 
 def _gaps(result: Comparison, figure: FigureBase) -> None:
     names = shown_compartments(result.model)
-    for name, axes in zip(names, panels(figure, len(names)), strict=True):
+    grid = panels(figure, len(names))
+    for name, axes in zip(names, grid, strict=True):
         rows = result._rows("all", name)
         time, noise = rows["time"], rows["noise"]
         axes.fill_between(time, -noise, noise, color=GREY, alpha=0.3, lw=0, label="Reach of noise")
         axes.axhline(0, **THEORY)
         axes.plot(time, rows["gap"], color=BLUE, label="Gap, over all runs")
         axes.set(title=panel_title(result.model, name), xlabel=time_label(result.model))
-    figure.get_axes()[0].set_ylabel("People")
-    shared_legend(figure)
+    grid[0].set_ylabel("People")
+    shared_legend(figure, grid)
 
 
 def _paths(result: Comparison, figure: FigureBase) -> None:
     model, sample, extinct = result.model, result._sample, result.extinct
     watched = model.infected or model.compartments
     paths, fading = panels(figure, 2, width_ratios=[3, 2])
-    total = sum(sample[name] for name in watched)
-    lines = paths.plot(sample.times, total.T, color=BLUE, linewidth=0.7, alpha=0.5)  # type: ignore[union-attr]
+    total = np.sum([sample[name] for name in watched], axis=0)
+    lines = paths.plot(sample.times, total.T, color=BLUE, linewidth=0.7, alpha=0.5)
     lines[0].set_label("One run")
     ode = sum(result._rows("all", name)["ode"].to_numpy() for name in watched)
     paths.plot(sample.times, ode, **THEORY, label=f"The {equations_name(model)}")
@@ -102,4 +103,4 @@ def _paths(result: Comparison, figure: FigureBase) -> None:
     fading.plot(extinct["time"], extinct["share"], color=BLUE)
     top = min(1, max(0.05, 1.2 * extinct["high"].max()))
     fading.set(xlabel=time_label(model), ylabel="Runs extinct", ylim=(-0.02 * top, 1.02 * top))
-    fading.yaxis.set_major_formatter(PercentFormatter(1))
+    fading.yaxis.set_major_formatter(plain_percents())

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
-from fadeout.figures.canvas import BLUE, panels, plain_numbers, shared_legend
+from fadeout.figures.canvas import BLUE, panels, plain_numbers, plain_percents, shared_legend
 from fadeout.reports.report import Plate
 from fadeout.wording import time_label
 from stimodels.model import Model
@@ -39,11 +39,12 @@ def draw_bands(axes: Axes, rows: pd.DataFrame, colour: str, whose: str) -> None:
 def bands_plate(model: Model, summary: pd.DataFrame) -> Plate:
     def draw(figure: FigureBase) -> None:
         names = shown_compartments(model)
-        for name, axes in zip(names, panels(figure, len(names)), strict=True):
+        grid = panels(figure, len(names))
+        for name, axes in zip(names, grid, strict=True):
             draw_bands(axes, summary[summary["variable"] == name], BLUE, "runs")
             axes.set(title=panel_title(model, name), xlabel=time_label(model))
-        figure.get_axes()[0].set_ylabel("People")
-        shared_legend(figure)
+        grid[0].set_ylabel("People")
+        shared_legend(figure, grid)
 
     caption = "Runs that have lost the infection stay in the mean and the bands."
     return Plate("bands", "The runs over time", caption, draw)
@@ -51,26 +52,25 @@ def bands_plate(model: Model, summary: pd.DataFrame) -> Plate:
 
 def outcomes_plate(model: Model, outcomes: pd.DataFrame) -> Plate:
     who = "infected" if model.infected else "present"
-    final = outcomes[[f"final_{name}" for name in model.infected or model.compartments]].sum(axis=1)
+    final = outcomes["infected"]
     spreads = {
         "New infections": outcomes["infections"] if model.infected else outcomes["events"][:0],
         f"Most people {who} at once": outcomes["peak"],
-        f"People {who} at the end": final if final.any() else final[:0],
+        f"People {who} at the end": final if (final > 0).mean() > 0.01 else final[:0],
         time_label(model, "Time of extinction"): outcomes["extinction_time"].dropna(),
     }
     spreads = {label: values for label, values in spreads.items() if len(values)}
 
     def draw(figure: FigureBase) -> None:
-        for (label, values), axes in zip(
-            spreads.items(), panels(figure, len(spreads)), strict=True
-        ):
+        grid = panels(figure, len(spreads))
+        for (label, values), axes in zip(spreads.items(), grid, strict=True):
             counts, edges = np.histogram(values, _bar_edges(values.to_numpy()))
             axes.stairs(counts / len(outcomes), edges, fill=True, color=BLUE, alpha=0.8)
             axes.set_xlabel(label)
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
             axes.xaxis.set_major_formatter(plain_numbers())
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
-        figure.get_axes()[0].set_ylabel("Share of runs")
+            axes.yaxis.set_major_formatter(plain_percents())
+        grid[0].set_ylabel("Share of runs")
 
     caption = "Two humps mean two fates: an early fade-out, or an outbreak."
     return Plate("outcomes", "How the runs turned out", caption, draw, height=2.6)

@@ -1,0 +1,57 @@
+import shutil
+from pathlib import Path
+
+import fadeout as fo
+from abm import compiling
+from tests.commands import python
+
+# Prints how many functions Numba compiled, and a result.
+PROBE = """
+import sys
+from numba.core import event
+import fadeout as fo
+with event.install_recorder("numba:compile") as compiled:
+    runs = fo.simulate(fo.load(sys.argv[1]).set(k=sys.argv[2]), runs=3, seed=1, scale=sys.argv[2])
+print(len(compiled.buffer), runs["X"][:, -1].tolist())
+"""
+MODEL = 'parameters = { k = 1 }\ninitial = { X = 7 }\ntransitions = { a = "X -> : k * X" }'
+
+
+def probe(path, value, cache, cwd=None):
+    done = python("-c", PROBE, path, value, cwd=cwd, FADEOUT_CACHE=cache)
+    assert done.status == 0, done.err
+    compiled, result = done.out.strip().split(" ", 1)
+    return int(compiled) > 0, result
+
+
+def test_the_cache_serves_other_values_but_no_edited_or_damaged_code(model_file, tmp_path):
+    path, cache = model_file(MODEL), tmp_path / "cache"
+    assert probe(path, 1, cache) == (True, "[0, 0, 0]")
+    assert probe(path, 2, cache) == (False, "[0, 0, 0]")
+
+    path.write_text(MODEL.replace("k * X", "k * max(X - 4, 0)"))
+    assert probe(path, 1, cache) == (True, "[4, 4, 4]")
+
+    damaged = list(cache.rglob("kernel_*.nb?"))
+    assert damaged
+    for file in damaged:
+        file.write_bytes(file.read_bytes()[:40])
+    assert probe(path, 1, cache) == (True, "[4, 4, 4]")
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(model_file):
+    path = model_file(MODEL)
+    assert probe(path, 1, cache=path / "under a file") == (True, "[0, 0, 0]")
+
+
+def test_an_upgrade_has_a_cache_of_its_own(tmp_path):
+    def folder():
+        code = "import abm.compiling as c; print(c.cache_folder())"
+        return Path(python("-c", code, cwd=tmp_path).out.strip())
+
+    shutil.copytree(Path(fo.__file__).parents[1] / "abm", tmp_path / "abm")
+    assert folder() == compiling.cache_folder()
+    with (tmp_path / "abm" / "streams.py").open("a") as file:
+        file.write("# changed\n")
+    assert folder().parent == compiling.cache_folder().parent
+    assert folder() != compiling.cache_folder()

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+import fadeout as fo
+from fadeout.ensemble import QUANTILES
+
+MODEL = """
+extends = "sir"
+derived = { share = "I / (S + I + R)", balance = "R - S", odds = "I / R" }
+"""
+
+
+def by_numpy(values):
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return [0, *[np.nan] * 7]
+    quantiles = np.quantile(values, list(QUANTILES.values()), method="inverted_cdf")
+    return [
+        len(values),
+        values.mean(),
+        values.std(ddof=1) if len(values) > 1 else np.nan,
+        *quantiles,
+    ]
+
+
+@pytest.mark.parametrize("surviving", [False, True])
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_summary_is_numpys_exactly_or_to_within_a_bin(surviving, size, make_model):
+    model = make_model(MODEL).set(S=999 * size, r=0.002 / size)
+    runs = fo.simulate(model, runs=700, seed=1, times=np.linspace(0, 60, 13))
+    summary = runs.summary(surviving=surviving).set_index(["variable", "time"])
+    assert len(summary) == 6 * 13
+    for (name, time), row in summary.iterrows():
+        values, alive = runs[name][:, runs.times == time], runs["I"][:, runs.times == time] > 0
+        expected = by_numpy(values[alive] if surviving else values.ravel())
+        finite = values[np.isfinite(values)]
+        exact = name in model.compartments and np.ptp(values) < 4096
+        slack = 0 if exact or not len(finite) else np.ptp(finite) / 4000 + 1e-12
+        assert_allclose(row.iloc[:3], expected[:3], rtol=1e-9, atol=1e-12)
+        assert_allclose(row.iloc[3:], expected[3:], rtol=0, atol=slack)
+        if name == "I" and expected[3] == 0:
+            assert row["q05"] == 0
+
+
+def test_a_summary_is_the_same_to_the_last_bit_however_it_was_made(make_model):
+    model = make_model(MODEL).set(S=9999, r=0.0002)
+    first, *others = (
+        fo.simulate(model, runs=3000, seed=1, keep=keep, threads=threads).summary()
+        for keep, threads in (("paths", 1), ("summary", 1), ("summary", 5))
+    )
+    for other in others:
+        assert_frame_equal(first, other, check_exact=True)
+
+
+def test_a_small_spread_in_a_huge_population_keeps_its_digits():
+    model = fo.load("sir").set(S=1e14, r=1e-14)
+    runs = fo.simulate(model, runs=1000, seed=1, times=[2])
+    expected = (runs["S"] - 10**14).std(ddof=1)
+    assert runs.summary().set_index("variable").loc["S", "sd"] == pytest.approx(expected)

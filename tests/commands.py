@@ -1,0 +1,41 @@
+"""Runs the command line, in this process or in a fresh one."""
+
+import os
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from io import BytesIO, TextIOWrapper
+from typing import NamedTuple
+from unittest import mock
+
+from fadeout.cli import main
+
+
+class Finished(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def fadeout(*words):
+    out, err = (TextIOWrapper(BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    argv = ["fadeout", *map(str, words)]
+    with mock.patch.object(sys, "argv", argv), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code
+    return Finished(status, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
+
+
+def python(*words, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, words)],
+        cwd=cwd,
+        env={**os.environ, **{name: str(value) for name, value in environment.items()}},
+        capture_output=True,
+        encoding="utf-8",
+        timeout=600,
+        check=False,
+    )
+    return Finished(done.returncode, done.stdout, done.stderr)
