@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,17 +48,10 @@ def simulate(
             "outcomes" only a row a run, which the other two keep as well.
     """
     model = as_model(model)
-    runs, threads = quantities.whole(runs, "runs", least=1), chosen_threads(threads)
-    one_of("counts" if engine is None else engine, ENGINES, "engine")
     one_of(keep, KEEPS, "keep")
     plan = schedule(model, until, times)
-    job = Job(model, chosen_seed(seed), chosen_scale(model, scale), plan.until, np.empty(0))
-
-    def run(job: Job) -> Runs:
-        summarise = keep == "summary" and len(job.times) > 0
-        with progress("Runs", runs) as show:
-            return run_ensemble(job, runs, threads=threads, summarise=summarise, on_progress=show)
-
+    job = _job(model, seed, scale, plan.until, engine)
+    run = partial(_run, runs=runs, threads=threads, summarise=keep == "summary")
     if keep == "outcomes":
         return Ensemble(job, run(replace(job, to_extinction=job.until == math.inf)))
     if plan.times is not None and job.until < math.inf:
@@ -71,3 +65,38 @@ def simulate(
     watched = run(replace(job, until=job.times[-1]))
     records = ended.records._replace(paths=watched.records.paths)
     return Ensemble(job, watched._replace(records=records))
+
+
+def simulate_to_extinction(
+    model: Model,
+    *,
+    runs: int,
+    seed: int,
+    until: float,
+    scale: float | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+) -> Ensemble:
+    """Outcomes only, of runs that end at their extinction or at `until`, whichever is first."""
+    job = _job(model, seed, scale, schedule(model, until, None).until, engine)
+    ended = _run(replace(job, to_extinction=True), runs=runs, threads=threads, summarise=False)
+    return Ensemble(job, ended)
+
+
+def _job(
+    model: Model, seed: int | None, scale: float | None, until: float, engine: str | None
+) -> Job:
+    one_of("counts" if engine is None else engine, ENGINES, "engine")
+    return Job(model, chosen_seed(seed), chosen_scale(model, scale), until, np.empty(0))
+
+
+def _run(job: Job, *, runs: int, threads: int | None, summarise: bool) -> Runs:
+    runs = quantities.whole(runs, "runs", least=1)
+    with progress("Runs", runs) as show:
+        return run_ensemble(
+            job,
+            runs,
+            threads=chosen_threads(threads),
+            summarise=summarise and len(job.times) > 0,
+            on_progress=show,
+        )

@@ -1,6 +1,7 @@
 """Reads a text file however it was saved. Every reader of users' files starts here."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -12,8 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path, *, most_bytes: int) -> str:
@@ -26,27 +27,42 @@ def read_text(path: Path, *, most_bytes: int) -> str:
     if len(content) > most_bytes:
         raise LimitError(f"the file is larger than the limit of {most_bytes:,} bytes.")
     text = _decode(content)
-    if text is None or "\0" in text:
+    if "\0" in text:
         raise FadeoutError("this is not a text file. Save it as plain text, in UTF-8.")
     text = text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
 
-def _decode(content: bytes) -> str | None:
-    for encoding in _likely_encodings(content):
+def _decode(content: bytes) -> str:
+    if encoding := _wide_encoding(content):
         try:
             return content.decode(encoding)
         except UnicodeDecodeError:
-            continue
-    return None
+            raise FadeoutError(
+                f"the file is {encoding.upper()}, but cut short or damaged."
+            ) from None
+    # Bytes that are not UTF-8 come out as lone surrogates. One or two at a time are the accents
+    # and quotes of Windows-1252. More are another script, whose code page cannot be told.
+    text = content.decode("utf-8", "surrogateescape")
+    for run in re.finditer(r"[^\0-\x7f]{3,}", text) if "\0" not in text else ():
+        if _STRAY_BYTE.search(run[0]):
+            raise FadeoutError(
+                f"line {text.count(chr(10), 0, run.start()) + 1} is in a code page that cannot "
+                "be told from the file. Save the file as UTF-8."
+            )
+    return _STRAY_BYTE.sub(lambda stray: _as_windows(ord(stray[0]) - 0xDC00), text)
 
 
-def _likely_encodings(content: bytes) -> tuple[str, ...]:
+def _as_windows(byte: int) -> str:
+    return bytes([byte]).decode("cp1252", "replace")
+
+
+def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     # In UTF-16 with no mark, every other byte of mostly Latin text is zero.
     for zeros, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
         if zeros.count(0) > len(zeros) / 2:
-            return (encoding,)
-    return ("utf-8", "cp1252", "latin-1")
+            return encoding
+    return None

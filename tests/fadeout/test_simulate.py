@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fadeout as fo
+from fadeout.simulation import simulate_to_extinction
 from stimodels.loading import catalogue
 from tests.commands import python
 
@@ -99,3 +100,11 @@ def test_a_users_file_that_hides_a_package_is_named_and_not_run(name, tmp_path):
     done = python("-c", "import fadeout", cwd=tmp_path)
     assert f"{tmp_path / name}.py hides Fadeout's own package" in done.err
     assert not done.out
+
+
+@pytest.mark.parametrize("name", ["sis", "kermack-mckendrick"])
+def test_runs_to_extinction_can_be_cut_off(name):
+    model = fo.load(name).set(I=1)
+    cut = simulate_to_extinction(model, runs=200, seed=1, until=5).outcomes
+    assert cut.equals(fo.simulate(model, runs=200, seed=1, until=5).outcomes)
+    assert 0 < cut["extinction_time"].isna().mean() < 1

@@ -53,6 +53,7 @@ def test_awkward_text_and_exact_numbers_survive_writing(make_model):
         SIS.encode("utf-16-le"),
         SIS.encode("utf-32"),
         SIS.encode("cp1252"),
+        SIS.encode() + b"# pasted: \xe9",
         SIS.replace("é", "e\u0301"),
         SIS.replace("[initial]", "\n\n[Initial]  \n").replace("infected", "INFECTED"),
         SIS.replace('"100 - I"', "“100 − I”").replace("I = 5", "I\xa0=\xa05"),
@@ -118,12 +119,13 @@ def test_a_fault_is_named_with_its_file_and_place(old, new, message, model_file)
         ("", r"no \[initial\]"),
         ("[initial]\nS = 1", r"no \[transitions\]"),
         (bytes(range(256)), "not a text file"),
+        (SIS.replace("Gonorrhée", "Гонорея").encode("cp1251"), "line 1 is in a code page"),
         ("a = " + "[" * 5000, "deeply nested"),
         ("#" * 3_000_000, "larger than the limit"),
         ('[initial]\nS = 1\n[probabilities]\na = "-> S : 1"', "one compartment"),
         ('[initial]\nS = 1\n[probabilities]\na = "S -> : 0.6"\nb = "S -> : 0.6"', "add up to 1.2"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_what_is_not_a_model(content, message, model_file):
     with pytest.raises(fo.FadeoutError, match=message):
