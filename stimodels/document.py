@@ -8,14 +8,25 @@ from stimodels import quantities
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.frozen import Frozen
 from stimodels.model import Model, Note, as_formula
+from stimodels.people.contacts import changed, read_contacts
+from stimodels.people.durations import read_duration
 from stimodels.transitions import Transition, parse_transition
 
 Document = dict[str, Any]
 Entry = TypeVar("Entry")
 
 DEFAULT_UNTIL = 100.0
-SETTINGS = ("name", "about", "time_unit", "until", "scale", "infected", "extends")
-SECTIONS = ("parameters", "initial", "derived", "groups", "transitions", "probabilities")
+SETTINGS = ("name", "about", "time_unit", "until", "scale", "infected", "inactive", "extends")
+SECTIONS = (
+    "parameters",
+    "initial",
+    "derived",
+    "groups",
+    "transitions",
+    "probabilities",
+    "contacts",
+    "durations",
+)
 _NOTE_KEYS = tuple(field.name for field in fields(Note))
 
 
@@ -29,15 +40,20 @@ def tidy(tables: Mapping[str, Any]) -> Document:
             )
     if "parameters" in document:
         document["parameters"] = dict(_section(document, "parameters", _parameter_table))
+    if "contacts" in document:
+        document["contacts"] = {key.lower(): value for key, value in document["contacts"].items()}
     return document
 
 
 def overlay(base: Document, changes: Document) -> Document:
-    """`base` with `changes` laid over it. Tables merge key by key; all else is replaced."""
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(base.get(key), dict)
-        merged[key] = overlay(base[key], value) if both_tables else value
+    """`base` with `changes` laid over it, entry by entry."""
+    merged = {**base, **changes}
+    for section in set(SECTIONS) & base.keys() & changes.keys():
+        merged[section] = {**base[section], **changes[section]}
+    if "contacts" in changes:
+        merged["contacts"] = changed(base.get("contacts", {}), changes["contacts"])
+    for name, table in changes.get("parameters", {}).items():
+        merged["parameters"][name] = {**base.get("parameters", {}).get(name, {}), **table}
     return merged
 
 
@@ -53,6 +69,9 @@ def build(document: Document, origin: str) -> Model:
             "until": quantities.end_time(document.get("until", DEFAULT_UNTIL)),
             "scale": quantities.positive(document.get("scale", 1), "scale"),
             "infected": _names("infected", document.get("infected", [])),
+            "inactive": _names("inactive", document.get("inactive", [])),
+            "contacts": read_contacts(document["contacts"]) if "contacts" in document else None,
+            "durations": _section(document, "durations", lambda _, entry: read_duration(entry)),
             "parameters": _section(document, "parameters", _parameter_value),
             "notes": _section(document, "parameters", _parameter_note),
             "initial": _section(document, "initial", lambda _, value: as_formula(value, "it")),

@@ -14,6 +14,12 @@ OUTPUT_TIMES = 100_000
 # The steps that a discrete-time model may take.
 STEPS = 1_000_000
 
+# In continuous time a run may take `PATIENCE` events before it must show that it will end. One
+# that runs to extinction gets more among more people; any other must be on pace for `EVENTS`.
+PATIENCE = 1e8
+EVENTS_A_PERSON = 20
+EVENTS = 1e12
+
 
 def explosion(people: float) -> float:
     """The size past which a population that began with `people` is held to have exploded."""

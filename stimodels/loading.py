@@ -57,6 +57,8 @@ def _read(path: Path, extended: tuple[Path, ...]) -> Document:
     if len(extended) > limits.EXTENDS_DEPTH:
         raise LimitError(f"`extends` goes more than {limits.EXTENDS_DEPTH} files deep.")
     document = {"name": path.stem, **tidy(read_toml(path))}
+    if isinstance(edges := document.get("contacts", {}).get("edges"), str):
+        document["contacts"]["edges"] = path.parent / os.path.expanduser(edges)  # noqa: PTH111
     if "extends" not in document:
         return document
     parent = document.pop("extends")

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from stimodels import quantities
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.expressions import Formula
 from stimodels.frozen import Frozen
 from stimodels.parser import parse
+from stimodels.people.contacts import READERS, Contacts, changed, read_contacts
+from stimodels.people.durations import Duration
 from stimodels.transitions import Transition
 
 
@@ -35,6 +38,7 @@ class Model:
     until: float
     scale: float
     infected: tuple[str, ...]
+    inactive: tuple[str, ...]
     parameters: Mapping[str, float]
     notes: Mapping[str, Note]
     initial: Mapping[str, Formula]
@@ -42,6 +46,8 @@ class Model:
     groups: Mapping[str, tuple[str, ...]]
     transitions: tuple[Transition, ...]
     discrete: bool
+    contacts: Contacts | None
+    durations: Mapping[str, Duration]
     origin: str = field(compare=False)  # the path or catalogue name, for messages
 
     def __post_init__(self) -> None:
@@ -55,12 +61,14 @@ class Model:
         """The compartments' names, in the order of `[initial]`."""
         return tuple(self.initial)
 
-    def set(self, /, **values: float | str) -> Model:
-        """A copy with other parameter values or initial values.
+    def set(self, /, **values: Any) -> Model:
+        """A copy with other parameter values, initial values or settings of `[contacts]`.
 
         An initial value may be an expression. Those that depend on a changed value follow it.
+        Where a contact setting has a parameter's name, it is "contacts.NAME".
         """
         parameters, initial = dict(self.parameters), dict(self.initial)
+        contacts, settings = self.contacts, {}
         with located(self.origin):
             for name, value in values.items():
                 if name in parameters:
@@ -72,12 +80,25 @@ class Model:
                         f"cannot set {name}, which is derived as {self.derived[name]}. "
                         "Set what it is made of."
                     )
+                elif name == "contacts":
+                    settings["kind"] = value
+                elif name in ("kind", *READERS) or name.startswith("contacts."):
+                    settings[name.removeprefix("contacts.")] = value
                 else:
                     raise ModelError(
                         f"cannot set {quoted(name)}: no parameter or compartment has that name. "
-                        f"{suggest(name, [*parameters, *initial])}"
+                        f"{suggest(name, [*parameters, *initial, *(READERS if contacts else ())])}"
                     )
-        return replace(self, parameters=Frozen(parameters), initial=Frozen(initial))
+            if settings and not contacts and "kind" not in settings:
+                raise ModelError(
+                    f"cannot set {next(iter(settings))}, as the model has no [contacts]. Choose a "
+                    'kind too: --contacts partnerships, or set(contacts="partnerships").'
+                )
+            if settings:
+                contacts = read_contacts(changed(contacts.given if contacts else {}, settings))
+        return replace(
+            self, parameters=Frozen(parameters), initial=Frozen(initial), contacts=contacts
+        )
 
     def __str__(self) -> str:
         from stimodels.writing import to_toml

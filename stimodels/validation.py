@@ -13,6 +13,7 @@ from stimodels.dynamics import Dynamics
 from stimodels.errors import LimitError, ModelError, located, quoted, suggest
 from stimodels.expressions import TIME, names_in
 from stimodels.parser import NAME
+from stimodels.people.validation import validate_people
 from stimodels.structure import in_order, place_of
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def validate(model: Model) -> None:
     _check_transitions(model)
     _check_lists(model)
     _check_start(model)
+    validate_people(model)
 
 
 def _check_size(model: Model) -> None:
@@ -91,8 +93,10 @@ def _check_transitions(model: Model) -> None:
 
 
 def _check_lists(model: Model) -> None:
-    with located("infected"):
-        _check_compartments(model.infected, model.initial)
+    lists = {"infected": model.infected, "inactive": model.inactive, "[durations]": model.durations}
+    for place, names in lists.items():
+        with located(place):
+            _check_compartments(names, model.initial)
     group_of: dict[str, str] = {}
     for group, members in model.groups.items():
         with located(f"[groups] {group}"):

@@ -22,6 +22,7 @@ def to_toml(model: Model) -> str:
         "until": model.until,
         "scale": model.scale,
         "infected": model.infected,
+        "inactive": model.inactive,
     }
     sections: dict[str, Mapping[str, Any]] = {
         "parameters": {name: _parameter(model, name) for name in model.parameters},
@@ -31,6 +32,8 @@ def to_toml(model: Model) -> str:
         "probabilities" if model.discrete else "transitions": {
             each.name: str(each) for each in model.transitions
         },
+        "durations": {stage: law.as_table() for stage, law in model.durations.items()},
+        "contacts": model.contacts.given if model.contacts else {},
     }
     blocks = [_pairs({key: value for key, value in settings.items() if value})]
     blocks += [[f"[{name}]", *_pairs(entries)] for name, entries in sections.items() if entries]
@@ -50,7 +53,7 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
 
 def _inline(value: object) -> str:
     match value:
-        case dict():
+        case Mapping():
             return f"{{ {', '.join(_pairs(value))} }}"
         case tuple():
             return f"[{', '.join(map(_inline, value))}]"

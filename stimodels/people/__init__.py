@@ -1,0 +1,1 @@
+"""What a model says of individuals: their sexes, their contacts and how long their stages last."""

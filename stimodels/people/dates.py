@@ -1,0 +1,96 @@
+"""Turns the dates of recorded contacts into the model's time."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import numpy as np
+
+from stimodels.dynamics import Floats
+from stimodels.errors import FadeoutError, quoted
+from stimodels.people.edge_files import words_in
+
+DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(r"[ t]+(\d\d?):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?z?$")
+_ORDERS = ("dmy", "mdy")
+
+
+def as_model_time(
+    cells: Sequence[str], lines: Sequence[int], heading: str, dates_in: str, time_unit: str
+) -> Floats:
+    """Numbers are times since 0, in `dates_in`, else in the unit that the heading names, else in
+    the model's. Calendar dates are counted from the earliest.
+    """
+    numbers = [_number(cell) for cell in cells]
+    if numbers[0] is not None and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cells[0]):
+        for line, cell, number in zip(lines, cells, numbers, strict=True):
+            if number is None or not 0 <= number < np.inf:
+                raise FadeoutError(f"line {line}: {quoted(cell)} is not a time of 0 or more.")
+        named = [word for word in sorted(words_in(heading)) if word.removesuffix("s") in DAYS_IN]
+        unit = dates_in or (named[0] if named and time_unit else "")
+        return np.array(numbers) * (_ratio(unit, time_unit) if unit else 1)
+    days = _calendar_days(cells, lines)
+    return np.asarray((days - days.min()) * _ratio("day", time_unit))
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _ratio(unit: str, time_unit: str) -> float:
+    given, wanted = (each.lower().removesuffix("s") for each in (unit, time_unit))
+    if given == wanted:
+        return 1.0
+    if given not in DAYS_IN or wanted not in DAYS_IN:
+        raise FadeoutError(
+            f"the dates are in {quoted(unit)} and the model's time_unit is {quoted(time_unit)}. "
+            f"To convert them, each must be one of {', '.join(DAYS_IN)}."
+        )
+    return DAYS_IN[given] / DAYS_IN[wanted]
+
+
+def _calendar_days(cells: Sequence[str], lines: Sequence[int]) -> Floats:
+    """The one reading of the column, day first or month first, that fits all its dates."""
+    distinct = dict.fromkeys(cells)
+    readings = [{cell: _day(cell, order) for cell in distinct} for order in _ORDERS]
+    readings.sort(key=lambda days: list(days.values()).count(None))
+    best, second = readings
+    for line, cell in zip(lines, cells, strict=True):
+        if best[cell] is None:
+            raise FadeoutError(
+                f"line {line}: {quoted(cell)} is not a date like the others. A recorded contact "
+                "is two people and then a number or a date, such as 2024-01-31."
+            )
+    if None not in second.values():
+        for line, cell in zip(lines, cells, strict=True):
+            if best[cell] != second[cell]:
+                raise FadeoutError(
+                    f"line {line}: {quoted(cell)} could have the day or the month first, and no "
+                    "other date settles it. Write dates as 2024-01-31."
+                )
+    return np.array([best[cell] for cell in cells])
+
+
+def _day(cell: str, order: str) -> float | None:
+    text, fraction = cell.casefold(), 0.0
+    if clock := _CLOCK.search(text):
+        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+        text = text[: clock.start()]
+        fraction = (hour + int(clock[2]) / 60 + int(clock[3] or 0) / 3600) / 24
+    parts = re.findall(r"\d+|[a-z]{3,}", re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text))
+    if len(parts) != 3:
+        return None
+    # A year of four digits, first, settles the order of that one date.
+    year, month, day = (parts[("ymd" if len(parts[0]) == 4 else order).index(k)] for k in "ymd")
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
+        moment = datetime(century + int(year), number, int(day), tzinfo=UTC)
+    except (ValueError, OverflowError):
+        return None
+    return moment.toordinal() + fraction

@@ -1,0 +1,134 @@
+"""Reads a file of contacts as people save it: two people a row, and perhaps a date."""
+
+import csv
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from stimodels.errors import FadeoutError, quoted
+from stimodels.text_files import read_text
+
+MOST_BYTES = 200_000_000
+
+_SEPARATORS = "\t;|, "
+_HEADER_WITHIN = 20  # rows from the top
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
+_SPREADSHEET_WHOLE = re.compile(r"(?<=\d)[.,]0+$")
+
+SEX_WORDS = (
+    {"m", "man", "men", "male", "males", "husband"},
+    {"f", "w", "woman", "women", "female", "females", "wife"},
+)
+_PERSON_WORDS = {
+    *("source", "target", "src", "dst", "from", "to", "ego", "alter", "head", "tail", "first"),
+    *("second", "id", "node", "vertex", "person", "partner", "name", "client", "index", "contact"),
+}
+_TIME_WORDS = {"t", "time", "timestamp", "date", "when"} | {
+    unit + end for unit in ("hour", "day", "week", "month", "year") for end in ("", "s")
+}
+
+
+@dataclass(frozen=True)
+class EdgeFile:
+    """Columns of text, a row a contact. Ids are folded to one case."""
+
+    lines: list[int]
+    ids: tuple[list[str], list[str]]
+    times: list[str]  # empty where a row has none
+    headings: tuple[str, str, str]  # of the two people and the time; empty with no header
+
+
+def words_in(heading: str) -> set[str]:
+    return set(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).casefold()))
+
+
+def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
+    """`groups` are the model's names for the sexes, which a header may use."""
+    rows = _rows(read_text(path, most_bytes=MOST_BYTES))
+    start, header = _find_header([cells for _, cells in rows], {g.casefold() for g in groups})
+    rows = [(line, cells) for line, cells in rows[start:] if cells != header]
+    if not rows:
+        raise FadeoutError("the file has no contacts. Each row needs two people, as in '1,2'.")
+    first, second, time = _columns(header, rows[0][1])
+    for line, cells in rows:
+        if len(cells) <= max(first, second) or not (cells[first] and cells[second]):
+            raise FadeoutError(f"line {line}: a contact needs two people, not {quoted(cells)}.")
+    one, other = (
+        [_SPREADSHEET_WHOLE.sub("", cells[column]).casefold() for _, cells in rows]
+        for column in (first, second)
+    )
+    times = [_cell(cells, time) for _, cells in rows]
+    headings = (_cell(header, first), _cell(header, second), _cell(header, time))
+    return EdgeFile([line for line, _ in rows], (one, other), times, headings)
+
+
+def _cell(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
+
+
+def _rows(text: str) -> list[tuple[int, list[str]]]:
+    """The rows that hold anything, each with its line number, less any empty first column."""
+    lines = [
+        (number, line.replace("\xa0", " "))
+        for number, line in enumerate(text.split("\n"), start=1)
+        if line.strip() and not line.lstrip().startswith(("#", "%", "sep="))
+    ]
+    sample = [line.strip(" ") for _, line in lines[:200]]
+    counts = [sum(each in line for line in sample) for each in _SEPARATORS]
+    separator = next(
+        (each for each, count in zip(_SEPARATORS, counts, strict=True) if 2 * count >= len(sample)),
+        _SEPARATORS[counts.index(max(counts))],
+    )
+    rows = []
+    for number, line in lines:
+        if '"' in line:
+            try:
+                cells = next(
+                    csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True)
+                )
+            except csv.Error as error:
+                raise FadeoutError(f"line {number} cannot be read: {error}.") from None
+        else:
+            cells = line.split(None if separator == " " else separator)
+        if any(cells := [cell.strip() for cell in cells]):
+            rows.append((number, cells))
+    while rows and not any(cells[0] for _, cells in rows):
+        rows = [(number, cells[1:]) for number, cells in rows]
+    return rows
+
+
+def _find_header(rows: list[list[str]], groups: set[str]) -> tuple[int, list[str]]:
+    """Where the contacts begin, and the header, if there is one."""
+    vocabulary = _PERSON_WORDS.union(_TIME_WORDS, groups, *SEX_WORDS)
+    top = rows[:_HEADER_WITHIN]
+    # Ids such as "m1" or "person 1" look like headings, but so do those under them.
+    for index, cells in enumerate(top):
+        if sum(bool(words_in(cell) & vocabulary) for cell in cells) >= 2:
+            below = {_shape(cell) for row in rows[index + 1 : index + 200] for cell in row}
+            if not below & {_shape(cell) for cell in cells if cell} and len(rows) > index + 1:
+                return index + 1, cells
+    worded = [not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) for cells in rows[:200]]
+    start = worded.index(False) if False in worded else 0
+    if 0 < start < _HEADER_WITHIN and not any(worded[start:]):
+        return start, rows[start - 1]
+    pairs = (index for index, cells in enumerate(top) if sum(map(bool, cells)) > 1)
+    return next(pairs, 0), []
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell.casefold())
+
+
+def _columns(header: list[str], row: list[str]) -> tuple[int, int, int]:
+    """The columns of the two people and of the time."""
+    columns = list(range(max(len(header), len(row), 3)))
+    if len(header) > 2 and not header[0]:
+        columns.append(columns.pop(0))  # row numbers, as pandas and R write them
+    named = [c for c in columns if words_in(_cell(header, c)) & _TIME_WORDS]
+    dated = [c for c in columns if re.match(r"\d+([-/.])\w+\1\d+", _cell(row, c))]
+    time = (named or (dated if len(dated) == 1 and len(row) > 2 else columns[2:]))[0]
+    people = [c for c in columns if c != time]
+    sexed = [c for c in people if words_in(_cell(header, c)) & set().union(*SEX_WORDS)]
+    first, second = sexed if len(sexed) == 2 else people[:2]
+    return first, second, time

@@ -1,0 +1,182 @@
+"""The freely mixing, memoryless model that stands for a model of individuals in equations."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from stimodels import limits
+from stimodels.dynamics import Dynamics
+from stimodels.evaluation import evaluate
+from stimodels.expressions import Expression, Formula, Name, Number, Product, Sum, factors_of
+from stimodels.frozen import Frozen
+from stimodels.model import Model
+from stimodels.parser import parse
+from stimodels.people.contacts import Contacts
+from stimodels.people.edge_lists import edge_list
+from stimodels.people.infection import routes
+from stimodels.people.moves import movers, stage_exits
+from stimodels.people.population import by_sex, is_active, steady_partners
+from stimodels.transitions import Transition
+
+MOST_PARTS = 50
+
+
+def as_equations(model: Model, scale: float | None = None) -> Model:
+    """`model` without contacts and timed stages. Its compartments all remain as names.
+
+    Rates given per act become the mass-action rates that they amount to, and a timed stage becomes
+    a chain of exponential parts, whose sum is a derived value with the stage's name.
+    """
+    if model.contacts is None and not model.durations:
+        return model
+    model = replace(with_implied_rates(model, scale), contacts=None)
+    for stage, parts in stage_parts(model).items():
+        model = _with_chain(model, stage, parts)
+    return model
+
+
+def assumptions(model: Model) -> list[str]:
+    """Sentences on what the equations leave out or put in place of the model's individuals."""
+    notes, contacts = [], model.contacts
+    if contacts and not contacts.is_free:
+        notes.append("The equations assume that everyone meets everyone alike, which runs do not.")
+    if contacts and contacts.chance is not None:
+        notes.append("Their infection rates are those that the acts and the chance amount to.")
+    for stage, parts in stage_parts(model).items():
+        law = model.durations[stage]
+        exact = law.distribution == "gamma" and abs(parts * law.cv**2 - 1) < 1e-9
+        how = "exactly" if exact else f"the nearest to (cv {parts**-0.5:.2g} for {law.cv:.2g})"
+        notes.append(
+            f"In the equations {stage} is a chain of {parts} exponential "
+            f"part{'s' * (parts > 1)}, which is {how} its {law.distribution} duration."
+        )
+    return notes
+
+
+def stage_parts(model: Model) -> dict[str, int]:
+    """For each timed stage, the length of the chain whose variance is nearest to its own."""
+    room = (limits.COMPARTMENTS - len(model.initial)) // max(len(model.durations), 1)
+    most = max(min(MOST_PARTS, room), 1)
+    return {
+        stage: min(max(round(max(law.cv, 1e-3) ** -2), 1), most)
+        for stage, law in model.durations.items()
+    }
+
+
+def stage_mean(model: Model, stage: str) -> float:
+    dynamics = Dynamics(model)
+    rates = Sum(tuple(stage_exits(model, stage).values()))
+    total = float(evaluate(rates, dynamics.values(dynamics.initial_state())))
+    return 1 / total if total else np.inf
+
+
+def with_implied_rates(model: Model, scale: float | None = None) -> Model:
+    """`model`, with any chance per act written as the infection rates that it amounts to."""
+    contacts = model.contacts
+    if contacts is None or contacts.chance is None:
+        return model
+    follows = contacts.kind in ("mixed", "partnerships")  # contacts a person stay as N changes
+    start = Dynamics(model).initial_state()
+    people = by_sex(model, start * is_active(model) if follows else start).sum(axis=1)
+    total = float(people.sum())
+    pairs = float(people.prod()) if len(people) == 2 else total**2 / 2
+    acts = _contacts(model, contacts, people, model.scale if scale is None else scale)
+    per_pair = acts * (1 if contacts.acts is None else contacts.acts) / pairs if pairs else 0.0
+    active = " + ".join(name for name in model.compartments if name not in model.inactive)
+    terms: dict[str, list[Formula]] = {}
+    for route in routes(model):
+        rate = route.transition.rate
+        if route.is_contact and route.infector:
+            size = per_pair * contacts.chance_from(route.infector) * (total if follows else 1)
+            text = f"{size!r} * {movers(route.transition)[0]} * {route.infector}"
+            rate = parse(f"{text} / ({active})" if follows else text)
+        terms.setdefault(route.transition.name, []).append(rate)
+    transitions = [replace(each, rate=_added(terms[each.name])) for each in model.transitions]
+    return replace(model, transitions=tuple(transitions))
+
+
+def _contacts(model: Model, contacts: Contacts, people: np.ndarray, scale: float) -> float:
+    """The partnerships at any moment or, if recorded, the contacts per unit of time."""
+    total = float(people.sum())
+    if contacts.kind == "partnerships":
+        share = people[0] / total if len(people) == 2 and total else 0.5
+        return float(steady_partners(contacts, share) * min(share, 1 - share) * total)
+    if contacts.edges:
+        listed = edge_list(model, contacts)
+        span = float(listed.times[-1]) if listed.times.any() else 1.0
+        return len(listed.pairs) / span / scale
+    if contacts.degrees:
+        laws = contacts.degrees
+        laws_by_sex = [laws[g] for g in model.groups] if isinstance(laws, Mapping) else [laws]
+        return float((people * [np.arange(len(law)) @ law for law in laws_by_sex]).sum() / 2)
+    return total / 2 * (contacts.mean_degree if contacts.kind == "network" else 1)
+
+
+def _added(terms: list[Formula]) -> Formula:
+    if len(terms) == 1:
+        return terms[0]
+    return Formula(" + ".join(each.text for each in terms), Sum(tuple(each.tree for each in terms)))
+
+
+def _with_chain(model: Model, stage: str, parts: int) -> Model:
+    taken, joint = {*model.parameters, *model.initial, *model.derived}, "_"
+    while any(name.startswith(stage + joint) for name in taken):
+        joint += "_"
+    chain = [f"{stage}{joint}{part + 1}" for part in range(parts)]
+
+    def spread(names: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(each for name in names for each in (chain if name == stage else [name]))
+
+    starts = {**model.initial, **dict.fromkeys(chain, parse("0")), chain[0]: model.initial[stage]}
+    return replace(
+        model,
+        initial=Frozen({name: starts[name] for name in spread(model.compartments)}),
+        derived=Frozen({stage: parse(" + ".join(chain)), **model.derived}),
+        infected=spread(model.infected),
+        inactive=spread(model.inactive),
+        groups=Frozen({group: spread(names) for group, names in model.groups.items()}),
+        durations=Frozen({name: law for name, law in model.durations.items() if name != stage}),
+        transitions=tuple(_through_chain(model, stage, chain)),
+    )
+
+
+def _through_chain(model: Model, stage: str, chain: list[str]) -> Iterator[Transition]:
+    exits = stage_exits(model, stage)
+
+    def paced(rate: Expression, part: str) -> Formula:
+        return Formula(
+            f"{len(chain)} / mean * {part}", Product((Number(len(chain)), rate, Name(part)))
+        )
+
+    for part, following in pairwise(chain):
+        rate = paced(Sum(tuple(exits.values())), part)
+        yield Transition(f"{part} goes on", Frozen({part: 1}), Frozen({following: 1}), rate)
+    for transition in model.transitions:
+        change = transition.change([stage])
+        sources, targets = (
+            {name: count for name, count in side.items() if name != stage}
+            for side in (transition.sources, transition.targets)
+        )
+        if change >= 0:
+            targets |= {chain[0]: change} if change else {}
+            yield replace(transition, sources=Frozen(sources), targets=Frozen(targets))
+            continue
+        # The stage ends from its last part. Whatever competes with it takes from every part.
+        for part in chain[-1:] if transition.name in exits else chain:
+            if transition.name in exits:
+                rate = paced(exits[transition.name], part)
+            else:
+                rate = Formula(transition.rate.text, _share_of(transition.rate.tree, stage, part))
+            name = f"{transition.name} from {part}"
+            yield Transition(name, Frozen({part: 1, **sources}), Frozen(targets), rate)
+
+
+def _share_of(rate: Expression, stage: str, part: str) -> Expression:
+    """`rate` times part / stage, with no division where the rate has the stage as a factor."""
+    factors, divisors = list(factors_of(rate)), rate.divisors if isinstance(rate, Product) else ()
+    if Name(stage) not in factors:
+        return Product((*factors, Name(part)), (*divisors, Name(stage)))
+    factors[factors.index(Name(stage))] = Name(part)
+    return Product(tuple(factors), divisors)

@@ -1,0 +1,143 @@
+"""Who infects whom: an infection's rate, split by the compartment of the infector."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from stimodels.dynamics import Dynamics, Floats
+from stimodels.errors import ModelError
+from stimodels.evaluation import evaluate
+from stimodels.expressions import Expression, Formula, Name, Product, Sum, names_in
+from stimodels.people.moves import movers, moves
+from stimodels.structure import depending_on, head_counts, new_infections, stoichiometry
+from stimodels.transitions import Transition
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+_Parts = dict[str | None, Expression]
+
+
+class Route(NamedTuple):
+    """A transition with the part of its rate that is proportional to one infected compartment.
+
+    `infector` is None for the rest: an importation, or a transition that infects nobody.
+    """
+
+    transition: Transition
+    infector: str | None
+
+    @property
+    def is_contact(self) -> bool:
+        """Whether one living person infects another. A birth into infection is not that."""
+        return self.infector is not None and bool(movers(self.transition))
+
+
+def routes(model: Model) -> list[Route]:
+    """Every transition, in order, with each infection in continuous time split up."""
+    found = []
+    for transition in model.transitions:
+        if model.discrete or not new_infections(model, transition):
+            found.append(Route(transition, None))
+            continue
+        for infector, tree in _Splitter(model).split(transition.rate.tree).items():
+            part = replace(transition, rate=Formula(transition.rate.text, tree))
+            found.append(Route(part, infector))
+    return found
+
+
+def suspects(model: Model, route: Route) -> list[str]:
+    """The compartments whose members may be named as the infector of an event."""
+    if route.infector or not new_infections(model, route.transition):
+        return [route.infector] if route.infector else []
+    # As with 1 - (1 - p)^I: not proportional to the infected, yet nothing without them.
+    tree, state = route.transition.rate.tree, np.abs(_some_state(model))
+    state[np.isin(model.compartments, model.infected)] = 0
+    if evaluate(tree, Dynamics(model).values(state)) != 0:
+        return []
+    return [name for name in model.infected if names_in(tree) & depending_on(model, [name])]
+
+
+def check_per_contact(model: Model, route: Route) -> None:
+    """Raise a `ModelError` unless an infection's rate is a sum over pairs of people.
+
+    It is, if the rate over susceptible times infector does not care who is infected. That
+    allows for division by a total, and for susceptibles written as `N - I`.
+    """
+    transition, tree = route.transition, route.transition.rate.tree
+    if not movers(transition) or not names_in(tree) & depending_on(model, model.infected):
+        return
+    source, target = moves(transition)[0]
+    if len(movers(transition)) > 1 or target not in model.infected:
+        raise ModelError("with contacts, an infection must move one person, as in 'S -> I'.")
+    state = _some_state(model)
+    step = np.array([transition.change([name]) for name in model.compartments])
+    values = Dynamics(model).values(np.column_stack([state, state + 1e-3 * state.max() * step]))
+    pairs = values[str(source)] * values.get(route.infector or "", 1)
+    before, after = evaluate(tree, values) / pairs
+    if not abs(after - before) <= 1e-9 * abs(before):
+        raise ModelError(
+            f"the rate {transition.rate} has no meaning per contact. It must be proportional to "
+            f"{source} and to the infected, as in 'beta * {source} * {model.infected[0]} / N'. "
+            'Or use kind = "mixed".'
+        )
+
+
+def _some_state(model: Model) -> Floats:
+    """A state with nothing special about it, which keeps the totals that the model conserves."""
+    start, changes = Dynamics(model).initial_state(), stoichiometry(model)
+    weights = np.sqrt(np.arange(2, 2 + changes.shape[1]) * np.pi) % 1
+    return np.asarray(start + 0.01 * max(start.max(), 1) * changes @ weights / len(weights))
+
+
+class _Splitter:
+    """Multiplies out sums of infected compartments, and leaves totals such as N whole."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.heads = head_counts(model)
+        self.known: dict[str, _Parts] = {}
+
+    def split(self, node: Expression) -> _Parts:
+        parts = self._parts(node)
+        return parts if set(parts) - {None} else {None: node}
+
+    def _parts(self, node: Expression) -> _Parts:
+        match node:
+            case Name(name) if name in self.model.infected:
+                return {name: node}
+            case Name(name) if name in self.model.derived:
+                if name not in self.known:
+                    self.known[name] = self.split(self.model.derived[name].tree)
+                return self.known[name]
+            case Sum(added, ()):
+                return self._sum(added)
+            case Product(factors, divisors):
+                for index, factor in enumerate(factors):
+                    if set(parts := self.split(factor)) != {None}:
+                        rest = factors[:index] + factors[index + 1 :]
+                        return {key: _times(rest, divisors, part) for key, part in parts.items()}
+        return {}
+
+    def _sum(self, terms: tuple[Expression, ...]) -> _Parts:
+        gathered: dict[str | None, list[Expression]] = {}
+        for term in terms:
+            parts = self.split(term)
+            if isinstance(term, Name) and term.name in self.heads and None in parts:
+                return {}
+            for key, part in parts.items():
+                gathered.setdefault(key, []).append(part)
+        return {
+            key: each[0] if len(each) == 1 else Sum(tuple(each)) for key, each in gathered.items()
+        }
+
+
+def _times(
+    factors: tuple[Expression, ...], divisors: tuple[Expression, ...], part: Expression
+) -> Product:
+    if isinstance(part, Product):
+        return Product(factors + part.factors, divisors + part.divisors)
+    return Product((*factors, part), divisors)

@@ -1,0 +1,98 @@
+"""What a transition does to individuals, and which transitions end a timed stage."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import zip_longest
+from typing import TYPE_CHECKING
+
+from stimodels.dynamics import Dynamics
+from stimodels.errors import LimitError, ModelError, quoted, suggest
+from stimodels.evaluation import evaluate
+from stimodels.expressions import TIME, Expression, Name, Number, Product, Sum, children, factors_of
+from stimodels.transitions import Transition
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+_MOST_MOVES = 1000
+
+
+def moves(transition: Transition) -> list[tuple[str | None, str | None]]:
+    """(from, to) for each person that one event changes. None is before birth or after death.
+
+    Whoever stands on both sides of the arrow stays put, and the rest are matched in order.
+    """
+    sources, targets = Counter(transition.sources), Counter(transition.targets)
+    leaving, arriving = sources - targets, targets - sources
+    if max(leaving.total(), arriving.total()) > _MOST_MOVES:
+        raise LimitError(f"among individuals, one event may move at most {_MOST_MOVES:,} people.")
+    return list(zip_longest(leaving.elements(), arriving.elements()))
+
+
+def movers(transition: Transition) -> list[str]:
+    """The compartment of each living person whom one event moves."""
+    return [source for source, _ in moves(transition) if source]
+
+
+def per_member(model: Model, rate: Expression, parties: Iterable[str]) -> Expression | None:
+    """`rate` divided by the compartments `parties`, if what is left cannot change in a run."""
+    factors = list(factors_of(rate))
+    for name in parties:
+        if Name(name) not in factors:
+            return None
+        factors.remove(Name(name))
+    rest = Product((Number(1), *factors), rate.divisors if isinstance(rate, Product) else ())
+    return rest if _is_constant(model, rest, {}) else None
+
+
+def constant_hazard(model: Model, rate: Expression, parties: Iterable[str]) -> float | None:
+    """The value of `per_member`, in the units of the model's equations."""
+    rest, dynamics = per_member(model, rate, parties), Dynamics(model)
+    return (
+        None if rest is None else float(evaluate(rest, dynamics.values(dynamics.initial_state())))
+    )
+
+
+def _is_constant(model: Model, node: Expression, known: dict[str, bool]) -> bool:
+    """Whether `node` is made of parameters, and of totals that every transition conserves."""
+    match node:
+        case Name(name) if name in model.derived:
+            if name not in known:
+                known[name] = _is_constant(model, model.derived[name].tree, known)
+            return known[name]
+        case Name(name):
+            return name != TIME and name not in model.initial
+        case Sum(added, ()) if all(isinstance(each, Name) for each in added):
+            names = [each.name for each in added if isinstance(each, Name)]
+            if set(names) <= set(model.initial):
+                return not any(each.change(names) for each in model.transitions)
+    return all(_is_constant(model, each, known) for each in children(node))
+
+
+def stage_exits(model: Model, stage: str) -> dict[str, Expression]:
+    """The transitions that end a timed stage, each with its rate per person.
+
+    Unless the file names them, they are the exits at a constant rate per person. Deaths among
+    those compete with the stage and do not end it, if there is any other way out.
+    """
+    steady = {}
+    for transition in model.transitions:
+        each = per_member(model, transition.rate.tree, [stage])
+        if each and movers(transition) == [stage]:
+            steady[transition.name] = (each, moves(transition)[0][1] is not None)
+    named = model.durations[stage].ends
+    for name in named:
+        if name not in steady:
+            raise ModelError(
+                f"{quoted(name)} is not an exit from {stage} at a constant rate per person. "
+                f"{suggest(name, steady)}"
+            )
+    if not steady:
+        raise ModelError(
+            f"the stage needs an exit at a constant rate per person, such as 'gamma * {stage}', "
+            "to set its mean."
+        )
+    chosen = named or [name for name, (_, lives) in steady.items() if lives] or steady
+    return {name: steady[name][0] for name in chosen}

@@ -1,0 +1,84 @@
+"""The checks on a model that has contacts or timed stages."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from stimodels.errors import ModelError, located, quoted, suggest
+from stimodels.people.contacts import Contacts
+from stimodels.people.edge_lists import edge_list
+from stimodels.people.infection import Route, check_per_contact, routes
+from stimodels.people.moves import movers, moves, stage_exits
+from stimodels.people.population import EITHER, sex_of
+from stimodels.structure import new_infections, place_of
+
+if TYPE_CHECKING:
+    from stimodels.model import Model
+
+
+def validate_people(model: Model) -> None:
+    contacts = model.contacts
+    structured = contacts is not None and not (contacts.is_free and contacts.chance is None)
+    if model.discrete and (structured or model.durations):
+        raise ModelError(
+            "in discrete time everyone meets everyone and stages are geometric. Other contacts, "
+            "and [durations], need [transitions] in place of [probabilities]."
+        )
+    for stage in model.durations:
+        with located(f"[durations] {stage}"):
+            stage_exits(model, stage)
+            for transition in model.transitions:
+                if stage in movers(transition) and len(movers(transition)) > 1:
+                    raise ModelError(f"{transition.name} must take one person at a time from it.")
+    if contacts and structured:
+        with located("[contacts]"):
+            _check_settings(model, contacts)
+        for route in routes(model):
+            with located(place_of(model, route.transition)):
+                _check_route(model, contacts, route)
+        if contacts.edges:
+            edge_list(model, contacts)
+
+
+def _check_settings(model: Model, contacts: Contacts) -> None:
+    if not model.infected:
+        raise ModelError(
+            'contacts need to know who is infectious. Add infected = ["I"] at the top.'
+        )
+    if len(model.groups) > 2:
+        raise ModelError(
+            f"contacts join two sexes or lie within one, and [groups] has {len(model.groups)}."
+        )
+    infectors = dict.fromkeys(str(each.infector) for each in routes(model) if each.is_contact)
+    for key, needed in (("chance", infectors), ("degrees", model.groups)):
+        if isinstance(table := getattr(contacts, key), Mapping):
+            for name in table.keys() - needed.keys():
+                raise ModelError(
+                    f"{key} cannot be given for {quoted(name)}. {suggest(name, needed)}"
+                )
+            for name in needed.keys() - table.keys():
+                raise ModelError(f"{key} is missing for {name}.")
+
+
+def _check_route(model: Model, contacts: Contacts, route: Route) -> None:
+    sex = dict(zip(model.compartments, sex_of(model), strict=True))
+    for source, target in moves(route.transition):
+        if source is None and contacts.kind == "recorded":
+            raise ModelError("a record of contacts has none for newcomers. Remove the births.")
+        if source and target and sex[target] not in (EITHER, sex[source]):
+            raise ModelError(
+                f"this could change a person's sex, as {source} and {target} are not in one "
+                "group. Give each sex its own compartments."
+            )
+    if new_infections(model, route.transition):
+        check_per_contact(model, route)
+    if route.is_contact:
+        pair = [movers(route.transition)[0], str(route.infector)]
+        for name in set(pair) & set(model.inactive):
+            raise ModelError(f"{name} is inactive, so it has no contacts to pass infection by.")
+        if len(model.groups) == 2 and {sex[name] for name in pair} != {0, 1}:
+            raise ModelError(
+                f"{pair[1]} infects {pair[0]}, but contacts join {' to '.join(model.groups)}. Put "
+                "them in different [groups], or remove [groups] for a population of one sex."
+            )
