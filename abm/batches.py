@@ -31,6 +31,7 @@ class Job:
     until: float
     times: Floats
     to_extinction: bool = False
+    engine: str = "counts"
 
 
 class Batch(NamedTuple):

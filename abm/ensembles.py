@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from abm.batches import CANCEL, FINISHED, OUTCOMES, Integers, Job, Records, new_
 from abm.engine import Engine
 from abm.memory import require_memory
 from abm.tally import Tally
+
+if TYPE_CHECKING:
+    from abm.individuals.engine import IndividualsEngine
 
 # Lanes idle at the end of a batch, so batches should not be small. Threads idle at the end of
 # an ensemble, so they should not be few.
@@ -36,7 +39,7 @@ def run_ensemble(
         f"keeping the {'paths' if kept_times else 'outcomes'} of {runs:,} runs",
         'Ask for fewer runs, or keep only the "summary".' if kept_times else "Ask for fewer runs.",
     )
-    engine = Engine(job)
+    engine = _engine(job, min(threads, runs))
     records = new_records(compartments, kept_times, runs)
     tally = Tally(job.model, job.scale, job.times) if summarise else None
     size = _batch_size(runs, threads, engine.width, tally.runs_at_once if tally else runs)
@@ -68,6 +71,14 @@ def run_ensemble(
         pool.shutdown(cancel_futures=True)
     trimmed = Records._make(array[..., :runs] for array in records)
     return Runs(trimmed, tally, max(future.result() for future in futures))
+
+
+def _engine(job: Job, threads: int) -> "Engine | IndividualsEngine":
+    if job.engine == "counts":
+        return Engine(job)
+    from abm.individuals.engine import IndividualsEngine
+
+    return IndividualsEngine(job, threads)
 
 
 def _await(futures: list[Future[float]], tick: Callable[[], None]) -> None:

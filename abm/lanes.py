@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
 
 from llvmlite import ir
-from numba import extending, njit, types
+from numba import extending, types
 from numba.core import cgutils
 
 Reals: TypeAlias = Any  # a float64 a lane
@@ -26,10 +26,17 @@ _REAL, _BITS, _TRUTH = types.float64, types.uint64, types.boolean
 _ELEMENTS = {_REAL: ir.DoubleType(), _BITS: ir.IntType(64), _TRUTH: ir.IntType(1)}
 
 
+def compiled(function: Function, *, forceinline: bool = False) -> Function:
+    """Let compiled code call `function`, which is compiled once for each set of types."""
+    jitable = extending.register_jitable(
+        error_model="numpy", no_cfunc_wrapper=True, forceinline=forceinline
+    )
+    return cast(Function, jitable(function))
+
+
 def inlined(function: Function) -> Function:
-    """Compile `function` into its compiled callers, so that its vectors stay in registers."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, njit(forceinline=True, **options)(function))
+    """Compile `function` into its compiled callers, so that its values stay in registers."""
+    return compiled(function, forceinline=True)
 
 
 def primitive(definition: Callable[..., Any]) -> Callable[..., Any]:
@@ -188,6 +195,31 @@ def any_lane(_: Any, mask: Any) -> Any:
         return builder.icmp_unsigned("!=", packed, packed.type(0))
 
     return types.boolean(mask), emit
+
+
+@primitive
+def bit_length(_: Any, number: Any) -> Any:
+    """As Python's, of one number that is not negative."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sub(values[0].type(64), builder.ctlz(values[0], cgutils.false_bit))
+
+    return types.int64(types.int64), emit
+
+
+@primitive
+def prefetch(_: Any, pointer: Any, index: Any) -> Any:
+    """Start fetching `pointer[index]` into the cache. An index out of bounds does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(builder.gep(values[0], values[1:]), cgutils.voidptr_t)
+        to_read, to_keep, as_data = map(cgutils.int32_t, (0, 3, 1))
+        shape = ir.FunctionType(ir.VoidType(), [place.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], shape)
+        builder.call(function, [place, to_read, to_keep, as_data])
+        return context.get_dummy_value()
+
+    return types.none(pointer, types.intp), emit
 
 
 @primitive

@@ -65,7 +65,9 @@ def call_kernel(_: Any, address: Any, table: Any, argument: Any) -> Any:
     """Call a kernel by its address, so that a driver need not be compiled again for each model."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(table)(context, builder, values[1]).data
+        data = values[1]
+        if isinstance(table, types.Array):
+            data = context.make_array(table)(context, builder, data).data
         kind = ir.FunctionType(ir.IntType(64), [data.type, ir.IntType(64)])
         return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [data, values[2]])
 

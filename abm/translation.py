@@ -99,6 +99,10 @@ class Translation:
         variables = [*map(self.count, self.model.compartments), *self._constants.values()]
         return [f"{name} = load(table, {COUNTS + row})" for row, name in enumerate(variables)]
 
+    def rows(self) -> int:
+        """How many rows of the table that takes."""
+        return COUNTS + len(self.model.compartments) + len(self._constants)
+
     def stores(self) -> list[str]:
         names = map(self.count, self.model.compartments)
         return [f"store(table, {COUNTS + row}, {name})" for row, name in enumerate(names)]

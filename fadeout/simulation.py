@@ -13,11 +13,12 @@ from fadeout.arguments import chosen_seed, chosen_threads, one_of
 from fadeout.ensemble import Ensemble
 from fadeout.progress import progress
 from stimodels import quantities
+from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
 from stimodels.schedule import chosen_scale, default_times, schedule
 
-ENGINES = ("counts",)
+ENGINES = ("counts", "individuals")
 KEEPS = ("paths", "summary", "outcomes")
 
 
@@ -42,7 +43,8 @@ def simulate(
         until: When runs end, by default the model's own. `math.inf` runs each to extinction.
         times: When to look at the runs, which begin at time 0 and end at the last of these.
         scale: The system size, by default the model's own.
-        engine: "counts", which is the default.
+        engine: "counts" or "individuals". A model with contacts or timed stages needs the
+            second, and gets it by default.
         threads: By default one for each core.
         keep: "paths" keeps every run at every time, "summary" their means and quantiles, and
             "outcomes" only a row a run, which the other two keep as well.
@@ -86,8 +88,16 @@ def simulate_to_extinction(
 def _job(
     model: Model, seed: int | None, scale: float | None, until: float, engine: str | None
 ) -> Job:
-    one_of("counts" if engine is None else engine, ENGINES, "engine")
-    return Job(model, chosen_seed(seed), chosen_scale(model, scale), until, np.empty(0))
+    needs_people = bool(model.durations or (model.contacts and not model.contacts.is_free))
+    usual = "individuals" if model.contacts or model.durations else "counts"
+    engine = one_of(usual if engine is None else engine, ENGINES, "engine")
+    if needs_people and engine != "individuals":
+        raise FadeoutError(
+            f"{model.origin}: the {engine} engine has no individuals, so it cannot follow "
+            f"{'[durations]' if model.durations else '[contacts]'}. Leave the engine out."
+        )
+    scale = chosen_scale(model, scale)
+    return Job(model, chosen_seed(seed), scale, until, np.empty(0), engine=engine)
 
 
 def _run(job: Job, *, runs: int, threads: int | None, summarise: bool) -> Runs:

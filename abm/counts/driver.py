@@ -11,15 +11,11 @@ from abm.counts.draws import draw_event, store_draws
 from abm.lanes import inlined, lane_numbers, rows_of
 from abm.streams import start_streams
 from abm.table import call_kernel, store_stream
+from stimodels import limits
 from stimodels.dynamics import Floats
 
 # One AVX-512 register. With more lanes the kernel's variables no longer fit in the registers.
 WIDTH = 8
-
-# A run may take this many events, and more among many people, before it must show that it ends.
-PATIENCE = 1e8
-EVENTS_A_PERSON = 20
-MOST_EVENTS = 1e12
 
 # Events between looks at the limits and at Ctrl-C.
 _SLICE = 2**14
@@ -32,7 +28,10 @@ def drive(
     """Fill `records` from `column` on. Returns a status, a lane, and the latest event's time."""
     compartments = len(records.paths)
     until = min(batch.until, _NEVER)
-    patience = PATIENCE + EVENTS_A_PERSON * table[at.COUNTS : at.COUNTS + compartments, 0].sum()
+    patience = (
+        limits.PATIENCE
+        + limits.EVENTS_A_PERSON * table[at.COUNTS : at.COUNTS + compartments, 0].sum()
+    )
     waiting = table[: at.COUNTS + compartments].copy()  # the next runs, ready to start
     waiting[at.LIVE] = waiting[at.LEAST] = 1
     waiting[at.STOP] = -1  # so that the kernel stops at once, to show the initial state
@@ -134,6 +133,6 @@ def _check_limits(
     if batch.until == np.inf:
         return batches.ENDLESS if table[at.EVENTS, lane] > patience else batches.DONE
     to_come = table[at.PACE, lane] * (batch.until - table[at.NOW, lane])
-    if table[at.EVENTS, lane] > PATIENCE and to_come > MOST_EVENTS:
+    if table[at.EVENTS, lane] > limits.PATIENCE and to_come > limits.EVENTS:
         return batches.TOO_SLOW
     return batches.DONE

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import fadeout as fo
-from abm.counts import driver
+from stimodels import limits
 from tests import reference
 from tests.laws import assert_continuous_law, assert_law, assert_mean, master_equation
 
@@ -170,7 +170,7 @@ def test_a_run_to_an_extinction_that_never_comes_is_stopped():
 def test_a_run_that_would_take_days_is_stopped():
     with pytest.raises(fo.FadeoutError, match="would pass the limit") as caught:
         fo.simulate("two-sex-sis", seed=1, until=1e12)
-    assert f"{driver.MOST_EVENTS:.0e}" in str(caught.value)
+    assert f"{limits.EVENTS:.0e}" in str(caught.value)
 
 
 def test_a_run_in_which_nothing_more_can_happen_ends():

@@ -1,0 +1,193 @@
+"""A run in continuous time: the direct method over routes, with alarms and recorded contacts.
+
+Infection by contact is thinned. Every stub of an infectious person fires at the hazard per
+contact, and nothing happens unless a susceptible partner is on it. So no list of at-risk links is
+kept, an event costs the same in any population, and rare infection is cheap.
+"""
+
+import math
+
+from abm.individuals.cells import anyone, nth_stub
+from abm.individuals.draws import BLOCK, below, exponential, uniform
+from abm.individuals.events import blame, fire, sample_before, take_stock
+from abm.individuals.pairing import (
+    active_people,
+    pair_off,
+    pairings_per_gap,
+    part,
+    partner_for,
+    steady_pairs,
+)
+from abm.individuals.room import is_full
+from abm.individuals.stages import take_alarm
+from abm.individuals.stops import (
+    EXTINCT,
+    FULL,
+    IMPOSSIBLE,
+    PAUSED,
+    REACHED,
+    SLICE,
+    TOO_FEW_CONTACTS,
+)
+from abm.individuals.uniformised import WORTHWHILE, list_steps, offer_rate
+from abm.individuals.world import (
+    BY_CLASS,
+    BY_CLOCK,
+    BY_CONTACT,
+    BY_RATE,
+    NOBODY,
+    PARTNERSHIPS,
+    World,
+    world_at,
+)
+from abm.lanes import compiled, inlined
+from abm.table import call_kernel
+
+
+def advance(address: int, until: float) -> int:
+    """Make every event up to `until`. Stopping draws nothing, so it does not change the run."""
+    w = world_at(address)
+    for _ in range(SLICE):
+        if w.to_extinction and w.extinction_time >= 0:
+            return EXTINCT
+        if is_full(w, 1):
+            return FULL
+        if w.recount:
+            if w.may_uniformise and list_steps(w) > WORTHWHILE * offer_rate(w):
+                w.uniformised, w.offers_made = 1, BLOCK
+                return PAUSED
+            _work_out_hazards(w)
+            if not w.model_pace < math.inf:
+                return IMPOSSIBLE
+        total = _add_up(w)
+        by_chance = w.now + w.wait / total
+        by_alarm = w.alarm_time[0] if w.alarms else math.inf
+        by_record = w.contact_time[w.next_contact]
+        soon = min(by_chance, by_alarm, by_record)
+        if w.hurried and not w.model_pace:
+            soon = math.inf
+        sample_before(w, soon)
+        if soon > until or soon == math.inf:
+            return REACHED
+
+        w.now = soon
+        if soon == by_chance:
+            _happen(w, uniform(w) * total)
+        elif soon == by_alarm:
+            _end_stage(w)
+        elif not _meet_as_recorded(w):
+            return TOO_FEW_CONTACTS
+        if w.recount:
+            take_stock(w)
+        w.wait = exponential(w)
+        w.steps += 1
+    return PAUSED
+
+
+@inlined
+def _work_out_hazards(w: World) -> None:
+    """The rate per contact that gives the model's own rate, were partners a fair sample."""
+    call_kernel(w.kernel, w.table, 0)
+    w.recount = 0
+    per_pair = 1 / w.density  # possible pairs for each real one
+    if w.meeting == PARTNERSHIPS:
+        one, other = active_people(w, 0), active_people(w, w.sexes - 1)
+        per_pair = (one * other if w.sexes == 2 else one * (one - 1) / 2) / steady_pairs(w)
+    pace = 0.0
+    for route in range(w.routes):
+        rate = w.rates[route]
+        pace += rate if rate >= 0 else math.nan
+        if w.way[route] == BY_CONTACT:
+            source = w.source[route]
+            if w.meeting == BY_CLASS:
+                per_pair = active_people(w, w.sex_of[source]) * w.top_activity
+            hazard = rate * per_pair / (w.counts[source] * w.counts[w.infector[route]])
+            given = w.given_hazard[route]
+            w.hazard[route] = (given if given >= 0 else hazard) if rate > 0 else 0
+    w.model_pace = pace
+
+
+@inlined
+def _add_up(w: World) -> float:
+    total = 0.0
+    for route in range(w.routes):
+        if not w.warming:
+            if w.way[route] == BY_RATE:
+                total += w.rates[route]
+            elif w.way[route] == BY_CONTACT:
+                state = w.infector[route]
+                reach = w.counts[state] if w.meeting == BY_CLASS else w.stubs[state]
+                total += w.hazard[route] * reach
+        w.upto[route] = total
+    if w.meeting == PARTNERSHIPS:
+        total += w.pairs / w.duration
+        w.upto[w.routes] = total
+        total += pairings_per_gap(w) / w.gap
+    return total
+
+
+@inlined
+def _happen(w: World, pick: float) -> None:
+    route = 0
+    for each in range(w.routes):  # counting has no branch to mispredict, as a search would
+        route += w.upto[each] <= pick
+    if route == w.routes:
+        if pick < w.upto[route]:
+            part(w)
+        else:
+            pair_off(w)
+        return
+    person = infector = NOBODY
+    if w.way[route] == BY_CONTACT:
+        infector, person = _contact(w, w.infector[route])
+        if person == NOBODY or w.state[person] != w.source[route]:
+            return
+    elif w.new_infections[route]:
+        infector = blame(w, route)
+    fire(w, route, person, infector)
+
+
+@inlined
+def _contact(w: World, state: int) -> tuple[int, int]:
+    """Someone in `state`, and the person they meet, or NOBODY."""
+    if w.meeting != BY_CLASS:
+        return nth_stub(w, state, below(w, w.stubs[state]))
+    person = anyone(w, state)
+    goes_out = uniform(w) * w.top_activity < w.activity[w.kind[person] % w.classes]
+    return person, partner_for(w, person) if goes_out else NOBODY
+
+
+@compiled
+def _end_stage(w: World) -> None:
+    """The exit is chosen in proportion to the rates of those that end the stage."""
+    person = take_alarm(w)
+    if person == NOBODY:
+        return
+    chosen, total = NOBODY, 0.0
+    for route in range(w.routes):
+        if w.way[route] == BY_CLOCK and w.source[route] == w.state[person] and w.rates[route] > 0:
+            total += w.rates[route]
+            if uniform(w) * total < w.rates[route]:
+                chosen = route
+    if chosen != NOBODY:
+        fire(w, chosen, person, blame(w, chosen))
+
+
+@compiled
+def _meet_as_recorded(w: World) -> bool:
+    """The next recorded contact. False if the model's rates need a chance above 1 from it."""
+    one, other = w.contact_pair[2 * w.next_contact], w.contact_pair[2 * w.next_contact + 1]
+    w.next_contact += 1
+    if w.state[one] == NOBODY or w.state[other] == NOBODY:
+        return True
+    infector, person = (one, other) if w.watched[w.state[one]] else (other, one)
+    chosen, total, pick = NOBODY, 0.0, uniform(w)
+    for route in range(w.routes):
+        joins = w.source[route] == w.state[person] and w.infector[route] == w.state[infector]
+        if w.way[route] == BY_CONTACT and joins:
+            if total <= pick < total + w.hazard[route]:
+                chosen = route
+            total += w.hazard[route]
+    if chosen != NOBODY:
+        fire(w, chosen, person, infector)
+    return total <= 1 + 1e-9
