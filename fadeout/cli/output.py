@@ -6,6 +6,7 @@ import json
 import math
 import sys
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,11 +21,16 @@ _WIDEST = 100
 
 def deliver(study: Callable[[], Report], out: Path | None, as_json: bool) -> None:
     """Do a study, print its report and, with `out`, save it."""
+    from fadeout.cautions import gathered_cautions
     from fadeout.reports.folders import check_folder
 
     if out:
         check_folder(out)
-    report = study()
+    with gathered_cautions() as cautions:
+        report = study()
+    # A study that solves many variants of a model would repeat itself, so the first must do.
+    unsaid = [text for text in cautions[:1] if text not in report.finding]
+    report = replace(report, finding=[*report.finding, *unsaid])
     if not as_json:
         _print_report(report)
     page = None
@@ -67,8 +73,10 @@ def _print_report(report: Report) -> None:
     if report.settings:
         settings = ", ".join(f"{name} {value}" for name, value in report.settings.items())
         console.print(printable(settings), style="dim")
-    console.print(f"\n{printable(report.brief_title)}")
-    print_table({str(name): values for name, values in report.brief.to_dict("list").items()})
+    tables = [(section.title, section.table) for section in report.sections]
+    for title, table in [*tables, (report.brief_title, report.brief)]:
+        console.print(f"\n{printable(title)}")
+        print_table({str(name): values for name, values in table.to_dict("list").items()})
     for paragraph in report.finding:
         console.print(f"\n{printable(paragraph)}")
 

@@ -23,6 +23,17 @@ class Plate:
     caption: str
     draw: Callable[[FigureBase], None]
     height: float = 3.0  # inches
+    section: str = ""  # the title of the section that it belongs to, if any
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of a long report: a paragraph and a table, which its plates follow."""
+
+    title: str
+    text: str
+    table: pd.DataFrame
+    marked: Sequence[int] = ()  # the rows to draw the eye to
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,3 +48,4 @@ class Report:
     plates: Callable[[], Sequence[Plate]]  # a call, so that words alone do not load Matplotlib
     facts: Mapping[str, Any] = field(default_factory=dict)  # the finding's numbers, for programs
     method: str = ""
+    sections: Sequence[Section] = ()

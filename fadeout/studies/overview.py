@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from deterministic.shortfalls import at_risk
 from fadeout.reports.report import Plate, Report
 from fadeout.uncertainty import share_interval
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.dynamics import Dynamics
+from stimodels.errors import FadeoutError
 
 if TYPE_CHECKING:
     from fadeout.ensemble import Ensemble
@@ -33,7 +36,7 @@ def overview(ensemble: Ensemble) -> Report:
         title=f"{model.name}: {counted(len(ensemble), 'exact run')}",
         model=model,
         settings=settings_of(ensemble),
-        finding=[fade_out(ensemble), *rounding_note(ensemble)],
+        finding=[fade_out(ensemble), *rounding_note(ensemble), *empty_source_note(ensemble)],
         brief=spread,
         brief_title="Outcomes of a run",
         tables=tables,
@@ -86,6 +89,23 @@ def rounding_note(ensemble: Ensemble) -> list[str]:
         f"Runs count whole people, so they start with {listed(moved[:4])}. If the model is in "
         "shares or densities, give it a scale: the number of people that 1 stands for."
     ]
+
+
+def empty_source_note(ensemble: Ensemble) -> list[str]:
+    """The warning that `solve` would give, over the time that the runs lasted."""
+    if not at_risk(ensemble.model):
+        return []
+    from deterministic.trajectories import trajectory
+    from fadeout.equations import shortfall_note
+
+    end = ensemble.until
+    if end == math.inf:
+        end = ensemble.outcomes["extinction_time"].fillna(0).max()
+    try:
+        trajectory(ensemble.model, np.array([end]))
+    except FadeoutError:
+        return []  # runs can do what the equations cannot, and need no note on them
+    return shortfall_note(ensemble.model, end)
 
 
 def _spread(outcomes: pd.DataFrame) -> pd.DataFrame:

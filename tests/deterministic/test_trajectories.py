@@ -87,7 +87,8 @@ def test_a_fixed_rate_removal_stops_at_zero_and_takes_what_arrives(make_model):
         initial = { I = 3, R = 0 }
         transitions = { treat = "I -> R : 10", arrive = "-> I : 4 + t" }
     """)
-    solution = fo.solve(model, times=[0.1, 5, 8])
+    with pytest.warns(UserWarning, match="I is empty"):
+        solution = fo.solve(model, times=[0.1, 5, 8])
     assert_allclose(solution, [[2.405, 1], [0, 35.5], [2, 65]], atol=1e-6)
 
 
