@@ -17,12 +17,13 @@ if TYPE_CHECKING:
     from fadeout.equations import solve
     from fadeout.simulation import simulate
     from fadeout.studies.comparison import compare
+    from fadeout.studies.papers import papers
     from stimodels.errors import FadeoutError
     from stimodels.loading import load
     from stimodels.model import Model
 
 __version__ = "0.1.0"
-__all__ = ["Ensemble", "FadeoutError", "Model", "compare", "load", "simulate", "solve"]
+__all__ = ["Ensemble", "FadeoutError", "Model", "compare", "load", "papers", "simulate", "solve"]
 
 # Each name is imported on first use, so that `fadeout --help` does not wait for Numba.
 _HOMES = {
@@ -31,6 +32,7 @@ _HOMES = {
     "Model": "stimodels.model",
     "compare": "fadeout.studies.comparison",
     "load": "stimodels.loading",
+    "papers": "fadeout.studies.papers",
     "simulate": "fadeout.simulation",
     "solve": "fadeout.equations",
 }
