@@ -90,7 +90,7 @@ class Papers(Result):
                 f"value to 1 part in {1 / SAME:,.0f}. A level read off a graph is roughly right "
                 f"if it is within {VISIBLE:.0%} of the graph's height. Verdicts rest on the "
                 "equations alone. Figures are drawn from the papers' captions, text and tables; "
-                f"each curve has {counted(self._runs, 'exact run')} beside it."
+                f"each curve over time has {counted(self._runs, 'exact run')} beside it."
             ),
         )
 
