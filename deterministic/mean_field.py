@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from deterministic.slopes import RateSlopes
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.expressions import Name, factors_of
 from stimodels.model import Model
@@ -20,6 +21,8 @@ class MeanField:
         self.start = self.dynamics.initial_state()
         self.size = float(self.start.max()) or 1.0
         self.changes = stoichiometry(model).astype(float)
+        self.infected = np.array([name in model.infected for name in model.compartments])
+        self._rate_slopes = RateSlopes(self.dynamics)
         row = {name: index for index, name in enumerate(model.compartments)}
         # (transition, source) pairs: all of them, and those whose rate would go on draining an
         # empty source.
@@ -51,6 +54,56 @@ class MeanField:
         """The ODE's derivative or, for a map, the next state less this one."""
         with np.errstate(all="ignore"):
             return np.asarray(self.changes @ self.flows(time, state))
+
+    def free_flows(self, states: Floats) -> Floats:
+        """`flows` as the formulas have them, empty sources or not, by (transition, ...)."""
+        flows = self.dynamics.rates(states)
+        if self.model.discrete:
+            flows *= states[[source for _, source in self._sources]]
+        return flows
+
+    def free_slopes(self, time: float, state: Floats) -> tuple[Floats, Floats]:
+        """`free_flows` in one state, and their slopes by (transition, compartment)."""
+        flows, slopes = self._rate_slopes(state, time)
+        if self.model.discrete:
+            for transition, source in self._sources:
+                slopes[transition] = slopes[transition] * state[source] if state[source] else 0
+                slopes[transition, source] += flows[transition]
+                flows[transition] *= state[source]
+        return flows, slopes
+
+    def slopes(self, time: float, state: Floats) -> Floats:
+        """The slopes of `flows`, by (transition, compartment)."""
+        state = np.maximum(state, 0)
+        flows, slopes = self.free_slopes(time, state)
+        dry = _DRY * self.size
+        for transition, source in self._sources:
+            if state[source] == 0:  # only a refill of this source can start the flow
+                own = slopes[transition, source] + flows[transition] / dry
+                slopes[transition], flows[transition] = 0, 0
+                slopes[transition, source] = own
+            elif state[source] < dry and self._drains_when_empty(transition, source, state, time):
+                slopes[transition] *= state[source] / dry
+                slopes[transition, source] += flows[transition] / dry
+        return slopes
+
+    def _drains_when_empty(self, transition: int, source: int, state: Floats, time: float) -> bool:
+        if self.model.discrete or (transition, source) not in self._drains:
+            return False
+        emptied = np.where(np.arange(len(state)) == source, 0, state)
+        return bool(self.dynamics.rates(emptied, time)[transition] > 0)
+
+    def jacobian(self, time: float, state: Floats) -> Floats:
+        """The slopes of `change`. For a map, that is its own Jacobian less the identity."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.changes @ self.slopes(time, state))
+
+    def growth(self, jacobian: Floats) -> float:
+        """The fastest exponential rate, per unit of time or per step, that `jacobian` allows."""
+        roots = np.linalg.eigvals(jacobian)
+        with np.errstate(divide="ignore"):
+            rates = np.log(np.abs(1 + roots)) if self.model.discrete else roots.real
+        return float(rates.max(initial=-np.inf))
 
     def check(self, time: float, state: Floats) -> None:
         """Raise a `ModelError` if a rate is impossible in `state`."""

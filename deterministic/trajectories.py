@@ -37,28 +37,46 @@ def trajectory(model: Model, times: Floats) -> Floats:
 def settling_time(model: Model) -> float:
     """A time by which the solution has stopped changing, to nine digits of the model's size."""
     field = MeanField(model)
-    pace = np.abs(field.flows(0, field.start)).max() / field.size
-    time, state = 0.0, field.start
     with located(model.origin):
-        for end, reached in _stages(field, 1.0 if model.discrete or not pace else 0.1 / pace):
-            moved = np.abs(reached - state)
-            # A small compartment that is still growing may be an outbreak about to take off.
-            growing = (reached > state * (1 + 1e-6)).any()
-            if moved.max() <= _SETTLED * max(field.size, reached.max()) and not growing:
-                return time or end
-            time, state = end, reached
-        raise LimitError(
-            f"the equations have not settled by time {time:.3g}, so there is no end to solve to. "
-            "Give a finite until."
-        )
+        return settle(field, field.start)[0]
 
 
-def _stages(field: MeanField, first: float) -> Iterator[tuple[float, Floats]]:
+def settle(field: MeanField, start: Floats, patience: float = 1.0) -> tuple[float, Floats]:
+    """When and where the solution from `start` comes to rest. `patience` scales the work."""
+    pace = np.abs(field.flows(0, start)).max() / field.size
+    first = 1.0 if field.model.discrete or not pace else 0.1 / pace
+    time, state = 0.0, start
+    for end, reached in _stages(field, start, first, patience):
+        moved = np.abs(reached - state)
+        # A small compartment that is still growing may be an outbreak about to take off.
+        growing = (reached > state * (1 + 1e-6)).any()
+        if moved.max() <= _SETTLED * max(field.size, reached.max()) and not growing:
+            return time or end, reached
+        time, state = end, reached
+    raise LimitError(
+        f"the equations have not settled by time {time:.3g}, so there is no end to solve to. "
+        "Give a finite until."
+    )
+
+
+def event_totals(model: Model, until: float) -> Floats:
+    """How often each transition happens by `until` in the equations, to about four digits."""
+    field = MeanField(model)
+    # Squares put most of the times early, where the solution moves fastest.
+    times = np.arange(until) if model.discrete else until * np.linspace(0, 1, 801) ** 2
+    path = trajectory(model, times)
+    flows = np.array([field.flows(time, state) for time, state in zip(times, path.T, strict=True)])
+    return np.asarray(flows.sum(axis=0) if model.discrete else np.trapezoid(flows, times, axis=0))
+
+
+def _stages(
+    field: MeanField, state: Floats, first: float, patience: float
+) -> Iterator[tuple[float, Floats]]:
     """The state at times that grow by a fifth each, for as long as it is worth waiting."""
-    time, state, end = 0.0, field.start, first
-    while end <= (limits.STEPS / 10 if field.model.discrete else first * 1e9):
+    time, end, steps = 0.0, first, int(patience * SOLVER_STEPS / 10)
+    while end <= (patience * limits.STEPS / 10 if field.model.discrete else first * 1e9):
         try:
-            state = _advance(field, time, state, np.array([end]), SOLVER_STEPS // 10)[:, 0]
+            state = _advance(field, time, state, np.array([end]), steps)[:, 0]
         except _OutOfSteps:
             return
         yield end, state

@@ -17,12 +17,38 @@ if TYPE_CHECKING:
     from fadeout.equations import solve
     from fadeout.simulation import simulate
     from fadeout.studies.comparison import compare
+    from fadeout.studies.convergence import convergence
+    from fadeout.studies.extinction import extinction
+    from fadeout.studies.threshold import threshold
+    from fadeout.theory import (
+        equilibria,
+        extinction_probability,
+        final_size_distribution,
+        mean_extinction_time,
+        r0,
+    )
     from stimodels.errors import FadeoutError
     from stimodels.loading import load
     from stimodels.model import Model
 
 __version__ = "0.1.0"
-__all__ = ["Ensemble", "FadeoutError", "Model", "compare", "load", "simulate", "solve"]
+__all__ = [
+    "Ensemble",
+    "FadeoutError",
+    "Model",
+    "compare",
+    "convergence",
+    "equilibria",
+    "extinction",
+    "extinction_probability",
+    "final_size_distribution",
+    "load",
+    "mean_extinction_time",
+    "r0",
+    "simulate",
+    "solve",
+    "threshold",
+]
 
 # Each name is imported on first use, so that `fadeout --help` does not wait for Numba.
 _HOMES = {
@@ -30,9 +56,17 @@ _HOMES = {
     "FadeoutError": "stimodels.errors",
     "Model": "stimodels.model",
     "compare": "fadeout.studies.comparison",
+    "convergence": "fadeout.studies.convergence",
+    "equilibria": "fadeout.theory",
+    "extinction": "fadeout.studies.extinction",
+    "extinction_probability": "fadeout.theory",
+    "final_size_distribution": "fadeout.theory",
     "load": "stimodels.loading",
+    "mean_extinction_time": "fadeout.theory",
+    "r0": "fadeout.theory",
     "simulate": "fadeout.simulation",
     "solve": "fadeout.equations",
+    "threshold": "fadeout.studies.threshold",
 }
 
 

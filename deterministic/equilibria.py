@@ -1,0 +1,77 @@
+"""A model's equilibria and their stability."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from deterministic.conditions import NotApplicable, require_steady_rates
+from deterministic.healthy import healthy_state
+from deterministic.mean_field import MeanField
+from deterministic.rest_points import Subspace, spread_points, tidied
+from deterministic.trajectories import settle
+from stimodels.dynamics import Floats
+from stimodels.errors import LimitError
+from stimodels.model import Model
+
+_GUESSES = 48
+_SAME = 1e-7  # as a share of the largest compartment
+
+
+class Equilibrium(NamedTuple):
+    state: Floats
+    stable: bool  # no small disturbance that keeps the conserved totals grows exponentially
+    isolated: bool  # not one of a continuum
+    growth: float  # of the slowest disturbance to fade, or the fastest to grow
+
+
+def equilibria(model: Model) -> list[Equilibrium]:
+    """The equilibria that have the conserved totals of the start, the least infected first.
+
+    They are searched for from many guesses. Of a continuum only two are given: the healthy state,
+    and the one at which the model's own solution ends.
+    """
+    require_steady_rates(model)
+    field = MeanField(model)
+    space = Subspace(field, field.start)
+    found: list[Floats] = []
+
+    def keep(state: Floats) -> None:
+        size = max(field.size, state.max())
+        if all(np.abs(state - other).max() > _SAME * size for other in found):
+            found.append(state)
+
+    with suppress(NotApplicable):
+        healthy = healthy_state(field)
+        offset = healthy - field.start
+        if np.allclose(space.basis @ (space.basis.T @ offset), offset, atol=_SAME * field.size):
+            keep(healthy)
+    continuum = not all(map(space.is_isolated, found))
+    for guess in _guesses(field, max([field.size, *(each.max() for each in found)])):
+        state = space.rest_point(guess)
+        if state is not None and (space.is_isolated(state) or not state.any()):
+            keep(state)
+    if continuum or not any(map(space.is_stable, found)):
+        with suppress(LimitError):
+            end = tidied(settle(field, field.start, patience=0.05)[1], field.size, 1e-8)
+            polished = space.rest_point(end) if space.is_isolated(end) else None
+            keep(end if polished is None else polished)
+    found.sort(key=lambda state: (state[field.infected].sum(), state.any(), *-state))
+    return [_described(space, state) for state in found]
+
+
+def _guesses(field: MeanField, size: float) -> Iterator[Floats]:
+    count = len(field.start)
+    yield field.start
+    yield np.zeros(count)
+    for index, point in enumerate(spread_points(count, _GUESSES).T):
+        # In turn: anywhere; with some compartments nearly empty; and so for the infected alone.
+        rare = np.where(field.infected, point**8 / 10, point)
+        yield size * (point, point**4, rare)[index % 3] * (10 if index % 8 == 7 else 1)
+
+
+def _described(space: Subspace, state: Floats) -> Equilibrium:
+    jacobian = space.jacobian(state)
+    growth = space.field.growth(jacobian) if np.isfinite(jacobian).all() else np.nan
+    return Equilibrium(state, space.is_stable(state), space.is_isolated(state), growth)

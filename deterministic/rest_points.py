@@ -1,0 +1,109 @@
+"""Finds where the equations are at rest, among the states that conserved totals leave open."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from deterministic.mean_field import MeanField
+from stimodels.dynamics import Floats
+
+# Relative to the largest of its kind, a number below this is rounding error.
+NEGLIGIBLE = 1e-11
+
+
+def spread_points(dimensions: int, count: int) -> Floats:
+    """Points (dimension, point) that fill the open unit cube evenly, with no random numbers."""
+    steps = np.sqrt(np.pi + np.arange(dimensions)) ** 3
+    return np.asarray((np.outer(steps, np.arange(1, count + 1)) + 0.5) % 1)
+
+
+def probe_flows(field: MeanField, present: NDArray[np.bool_]) -> Floats:
+    """Flows (transition, probe) in unremarkable states with only `present` compartments in use."""
+    count = 2 * len(present) + 8
+    sizes = field.size * np.geomspace(1e-3, 2, count)
+    states = spread_points(len(present), count) * sizes * present[:, None]
+    flows = field.free_flows(states) * field.dynamics.occupied(states)
+    return np.where(np.isfinite(flows), flows, 0)
+
+
+class Subspace:
+    """The states that keep the conserved totals of `anchor`, with only `present` compartments.
+
+    The totals are found from the flows and not from the arrows alone, so a population whose
+    births match its deaths counts as conserved.
+    """
+
+    def __init__(
+        self, field: MeanField, anchor: Floats, present: NDArray[np.bool_] | None = None
+    ) -> None:
+        self.field, self.anchor = field, anchor
+        present = np.ones(len(anchor), dtype=bool) if present is None else present
+        flows = probe_flows(field, present)
+        gross = np.abs(flows).max(axis=0)
+        moves = (field.changes @ (flows / np.where(gross > 0, gross, 1)))[present]
+        vectors, weights, _ = np.linalg.svd(moves, full_matrices=False)
+        # Orthonormal columns: the directions in which the state can move.
+        self.basis = np.zeros((len(anchor), int((weights > NEGLIGIBLE).sum())))
+        self.basis[present] = vectors[:, weights > NEGLIGIBLE]
+
+    def jacobian(self, state: Floats) -> Floats:
+        """The Jacobian within the subspace, which lacks the conserved totals' zero eigenvalues."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.basis.T @ self.field.jacobian(0, state) @ self.basis)
+
+    def is_stable(self, state: Floats) -> bool:
+        """Whether no small disturbance grows exponentially."""
+        jacobian = self.jacobian(state)
+        if not np.isfinite(jacobian).all():  # as for a root of I at 0: look from just beside it
+            jacobian = self.jacobian(state + 1e-8 * self.field.size)
+        if not np.isfinite(jacobian).all():
+            return False
+        return bool(self.field.growth(jacobian) <= NEGLIGIBLE * np.abs(jacobian).max(initial=0))
+
+    def is_isolated(self, state: Floats) -> bool:
+        """False where `state` is one of a continuum of rest points, as after an SIR outbreak."""
+        jacobian = self.jacobian(state)
+        if not jacobian.size or not np.isfinite(jacobian).all():
+            return True
+        rates = np.abs(np.linalg.eigvals(jacobian))
+        return bool(rates.min() > 100 * NEGLIGIBLE * np.abs(jacobian).max())
+
+    def rest_point(self, guess: Floats) -> Floats | None:
+        """The rest point that Powell's hybrid method reaches from `guess`, if it is a real one."""
+        field, basis = self.field, self.basis
+        if not basis.size:
+            return self.anchor
+        projected = basis.T @ field.changes
+
+        def change(offset: Floats) -> Floats:
+            return np.asarray(projected @ field.free_flows(self.anchor + basis @ offset))
+
+        def jacobian(offset: Floats) -> Floats:
+            slopes = field.free_slopes(0, self.anchor + basis @ offset)[1]
+            return np.asarray(projected @ slopes @ basis)
+
+        with np.errstate(all="ignore"):
+            start = basis.T @ (guess - self.anchor)
+            options = {"xtol": 1e-14, "maxfev": 200}
+            found = optimize.root(change, start, jac=jacobian, options=options)
+            state = tidied(self.anchor + basis @ found.x, field.size)
+        return state if (state >= 0).all() and at_rest(field, state) else None
+
+
+def tidied(state: Floats, size: float, below: float = NEGLIGIBLE) -> Floats:
+    """`state` with exact zeros for the compartments that hold only a solver's error."""
+    return np.where(np.abs(state) < below * max(size, state.max()), 0.0, state)
+
+
+def at_rest(field: MeanField, state: Floats) -> bool:
+    """Whether, in every compartment, the flows in and out cancel."""
+    flows = field.flows(0, state)
+    if not np.isfinite(flows).all():
+        return False
+    slack = 1e-9 * np.abs(field.changes) @ np.abs(flows)
+    if (np.abs(field.changes @ flows) <= slack).all():
+        return bool((flows >= 0).all())
+    # A single rate such as r X (1 - X / K) cancels within itself.
+    slopes = np.nan_to_num(field.free_slopes(0, state)[1], posinf=0, neginf=0)
+    slack += 1e-13 * np.abs(field.changes) @ np.abs(slopes) @ state
+    return bool((np.abs(field.changes @ flows) <= slack).all())

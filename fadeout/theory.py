@@ -1,0 +1,53 @@
+"""What theory says of any model, with no algebra from the user and no random numbers."""
+
+import numpy as np
+import pandas as pd
+
+from deterministic import equilibria as resting
+from deterministic.branching import extinction_chances
+from deterministic.invasion import Invasion
+from stimodels.errors import FadeoutError, located
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+from stimodels.schedule import chosen_scale
+
+
+def r0(model: Model | Source) -> float:
+    """The basic reproduction number: the next-generation matrix's spectral radius.
+
+    It is taken at the healthy state, and is infinite if a case can spread the infection for ever.
+    Between two sexes it is per generation; its square counts a man's cases among men.
+    """
+    model = as_model(model)
+    with located(model.origin):
+        return Invasion(model).r0
+
+
+def equilibria(model: Model | Source, *, scale: float | None = None) -> pd.DataFrame:
+    """The equations' equilibria, in people: a column a compartment, and `stable`.
+
+    They keep the conserved totals of the model's start, and the least infected comes first. Of a
+    continuum, as in SIR, only the healthy state and the end of the model's own solution are given.
+    """
+    model = as_model(model)
+    scale = chosen_scale(model, scale)
+    with located(model.origin):
+        if "stable" in model.compartments:
+            raise FadeoutError("the table has its own column 'stable'. Rename that compartment.")
+        found = resting.equilibria(model)
+    people = [scale * each.state for each in found]
+    table = pd.DataFrame(people, columns=list(model.compartments), dtype=float)
+    return table.assign(stable=np.array([each.stable for each in found], dtype=bool))
+
+
+def extinction_probability(model: Model | Source, *, scale: float | None = None) -> float:
+    """The chance that the model's first cases start no major outbreak, by branching theory.
+
+    It holds for a few cases in a large population that is at its healthy state.
+    """
+    model = as_model(model)
+    scale = chosen_scale(model, scale)
+    with located(model.origin):
+        invasion = Invasion(model)
+    cases = invasion.field.dynamics.initial_counts(scale)[invasion.field.infected]
+    return float(np.prod(extinction_chances(invasion) ** cases))
