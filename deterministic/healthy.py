@@ -16,7 +16,7 @@ def healthy_state(field: MeanField) -> Floats:
     require_infected(field.model)
     require_steady_rates(field.model)
     cases = field.start * field.infected
-    state = field.start - cases + susceptible_shares(field, field.start) @ cases
+    state: Floats = field.start - cases + susceptible_shares(field, field.start) @ cases
     refuse_importation(field, field.flows(0, state))
     if at_rest(field, state):
         return state

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 from deterministic.conditions import NotApplicable
 from deterministic.healthy import healthy_state
@@ -72,6 +72,26 @@ class Invasion:
     def growth_rate(self) -> float:
         """Early on, the infected grow as exp(rate t). For a map, t counts steps."""
         return self.field.growth(self.infections - self.transfers)
+
+    @property
+    def infectious(self) -> NDArray[np.bool_]:
+        """The types that infect others, or can turn into one that does."""
+        reaches = np.isfinite(shortest_path(self.transfers != 0, unweighted=True))
+        return np.asarray(reaches[self.infections.any(axis=0)].any(axis=0))
+
+    @property
+    def entries(self) -> list[str]:
+        """The types in which new cases begin: those that spread the infection, if any do."""
+        begins = self.births.any(axis=1)
+        chosen = begins & self.spreading if self.spreading.any() else begins
+        return [name for name, is_chosen in zip(self.types, chosen, strict=True) if is_chosen]
+
+    @property
+    def duration(self) -> float:
+        """A time scale: the longest that a case can expect to last, or else the growth's."""
+        if self.sojourns is not None and self.sojourns.size:
+            return float(self.sojourns.sum(axis=0).max())
+        return 1 / (float(np.abs(self.infections - self.transfers).max()) or 1.0)
 
     def _require_independent_cases(self) -> None:
         model = self.model

@@ -5,7 +5,9 @@ import pandas as pd
 
 from deterministic import equilibria as resting
 from deterministic.branching import extinction_chances
+from deterministic.exact import Exact
 from deterministic.invasion import Invasion
+from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, located
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
@@ -41,7 +43,7 @@ def equilibria(model: Model | Source, *, scale: float | None = None) -> pd.DataF
 
 
 def extinction_probability(model: Model | Source, *, scale: float | None = None) -> float:
-    """The chance that the model's first cases start no major outbreak, by branching theory.
+    """The chance that the infection dies out from the model's first cases, by branching theory.
 
     It holds for a few cases in a large population that is at its healthy state.
     """
@@ -51,3 +53,22 @@ def extinction_probability(model: Model | Source, *, scale: float | None = None)
         invasion = Invasion(model)
     cases = invasion.field.dynamics.initial_counts(scale)[invasion.field.infected]
     return float(np.prod(extinction_chances(invasion) ** cases))
+
+
+def final_size_distribution(model: Model | Source, *, scale: float | None = None) -> Floats:
+    """The exact law of an outbreak's size: entry k is the chance of k cases after the first."""
+    model = as_model(model)
+    exact = Exact(model, chosen_scale(model, scale))
+    with located(model.origin):
+        return exact.final_sizes()
+
+
+def mean_extinction_time(model: Model | Source, *, scale: float | None = None) -> float:
+    """The exact mean time from the model's start until nobody is infected.
+
+    It is infinite if the infection has a chance of staying for ever.
+    """
+    model = as_model(model)
+    exact = Exact(model, chosen_scale(model, scale))
+    with located(model.origin):
+        return exact.mean_extinction_time()

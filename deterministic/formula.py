@@ -1,0 +1,106 @@
+"""R0 as a formula, where that is short. SymPy's objects are built from trees, never from text."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+from deterministic.invasion import Invasion
+from stimodels.evaluation import evaluate
+from stimodels.expressions import Call, Expression, Name, Number, Product, Sum, children, names_in
+
+Symbolic = Any
+
+# Bounds on what goes in keep the algebra quick.
+_MOST_TERMS = 14
+_MOST_NODES = 150
+_LONGEST = 160  # characters
+
+_RENAMED = {"abs": "Abs", "ceil": "ceiling", "max": "Max", "min": "Min", "pow": "Pow"}
+
+
+def r0_formula(invasion: Invasion) -> str | None:
+    """R0 in the parameters and the healthy state's compartments, or None if that is long."""
+    rates, kept = invasion.rates * invasion.spreading, np.flatnonzero(invasion.spreading)
+    if not 0 < invasion.r0 < math.inf or np.count_nonzero(rates) > _MOST_TERMS:
+        return None
+    # The matrix algebra is done on one letter for each slope, whatever that stands for.
+    letters, meanings = sympy.zeros(*rates.shape), {}
+    try:
+        for event, kind in zip(*np.nonzero(rates), strict=True):
+            letters[event, kind] = letter = sympy.Dummy(positive=True)
+            meanings[letter] = _slope(invasion, event, invasion.types[kind])
+    except _TooLong:
+        return None
+    births, jumps = (sympy.Matrix(x[kept].astype(int)) for x in (invasion.births, invasion.jumps))
+    letters = letters[:, kept.tolist()]
+    radius = _spectral_radius(births * letters * ((births - jumps) * letters).inv(method="LU"))
+    if radius is None:
+        return None
+    formula = radius.xreplace(meanings)
+    values = invasion.field.dynamics.values(invasion.healthy)
+    value = formula.xreplace(
+        {each: sympy.Float(values[each.name]) for each in formula.free_symbols}
+    )
+    text = str(formula).replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
+    # A rate with a corner or a 0 / 0 at the healthy state can defeat the algebra.
+    agrees = value.is_Number and math.isclose(value, invasion.r0, rel_tol=1e-8)
+    return text if agrees and len(text) <= _LONGEST else None
+
+
+def _spectral_radius(generation: Symbolic) -> Symbolic | None:
+    entries = [row for row in range(generation.rows) if any(generation[row, :])]
+    matrix = generation.extract(entries, entries).applyfunc(sympy.factor)
+    if matrix.is_upper or matrix.is_lower:
+        return sympy.Max(*matrix.diagonal())
+    if len(entries) > 2:
+        return None
+    a, b, c, d = matrix
+    if a == d == 0:
+        return sympy.Pow(b * c, sympy.S.Half, evaluate=False)
+    return (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+
+
+class _TooLong(Exception):
+    pass
+
+
+def _slope(invasion: Invasion, event: int, name: str) -> Symbolic:
+    """A flow's derivative by the compartment `name`, where empty compartments are empty."""
+    model, transition = invasion.model, invasion.model.transitions[event]
+    nodes = iter(range(_MOST_NODES))
+
+    def convert(node: Expression) -> Symbolic:
+        if next(nodes, None) is None:
+            raise _TooLong
+        if isinstance(node, Name) and node.name in model.derived:
+            return convert(model.derived[node.name].tree)
+        return _symbolic(node, convert)
+
+    flow = convert(transition.rate.tree)
+    if model.discrete:
+        flow *= _symbol(*transition.sources)
+    empty = np.array(model.compartments)[invasion.healthy == 0]
+    return flow.diff(_symbol(name)).subs({_symbol(str(each)): 0 for each in empty})
+
+
+def _symbolic(node: Expression, convert: Callable[[Expression], Symbolic]) -> Symbolic:
+    if children(node) and not names_in(node):
+        node = Number(float(evaluate(node, {})))
+    match node:
+        case Name(name):
+            return _symbol(name)
+        case Number(value):
+            return sympy.Integer(value) if value in range(-9, 10) else sympy.Float(value, 12)
+        case Sum(added, subtracted):
+            return sympy.Add(*map(convert, added)) - sympy.Add(*map(convert, subtracted))
+        case Product(factors, divisors):
+            return sympy.Mul(*map(convert, factors)) / sympy.Mul(*map(convert, divisors))
+        case Call(function, arguments):
+            return getattr(sympy, _RENAMED.get(function, function))(*map(convert, arguments))
+
+
+def _symbol(name: str) -> Symbolic:
+    return sympy.Symbol(name, real=True)
