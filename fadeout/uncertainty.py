@@ -1,4 +1,7 @@
-"""Monte Carlo error: intervals on shares, and how large a gap noise alone can make."""
+"""Monte Carlo error: 95% intervals, and how large a gap noise alone can make."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +11,90 @@ from stimodels.dynamics import Floats
 
 # The chance that a comparison calls any gap real when there is none.
 FALSE_ALARMS = 0.01
+
+# In standard deviations, the half-widths that hold 90% and 95% of a normal law.
+NINE_IN_TEN, NINETEEN_IN_TWENTY = float(special.ndtri(0.95)), float(special.ndtri(0.975))
+
+_ENOUGH_LATE_ENDINGS = 10
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    def covers(self, truth: float) -> bool:
+        return bool(self.low <= truth <= self.high)
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+def normal_estimate(value: float, error: float) -> Estimate:
+    reach = NINETEEN_IN_TWENTY * error
+    return Estimate(float(value), float(value - reach), float(value + reach))
+
+
+def mean_estimate(sample: ArrayLike) -> Estimate:
+    """The mean of two or more numbers that cannot be negative, with Student's interval."""
+    values = np.asarray(sample, dtype=float)
+    reach = special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    return Estimate(
+        *map(float, (values.mean(), max(values.mean() - reach, 0), values.mean() + reach))
+    )
+
+
+def censored_mean(times: Floats, horizon: float, *, steady: bool) -> Estimate:
+    """The mean of waiting `times`, of which those that are NaN had not ended by `horizon`.
+
+    If the wait is `steady`, its hazard is constant by half the horizon, so the unfinished runs
+    are given the hazard seen since then. If not, or if too few ended in that half to measure it,
+    there is only a lower bound.
+    """
+    ended = ~np.isnan(times)
+    if ended.all():
+        return mean_estimate(times)
+    seen, half = np.where(ended, times, horizon), horizon // 2 if horizon > 2 else horizon / 2
+    late, exposure = ended & (seen > half), np.maximum(seen - half, 0)
+    if not steady or late.sum() < _ENOUGH_LATE_ENDINGS:
+        return Estimate(math.nan, mean_estimate(seen).low, math.inf)
+    wait = exposure.sum() / late.sum()
+    mean = seen.mean() + (~ended).mean() * wait
+    # Each run's influence on that mean gives the delta method's error, here on the log scale.
+    influence = seen + ~ended * wait + (~ended).mean() * (exposure - wait * late) / late.mean()
+    error = influence.std(ddof=1) / math.sqrt(len(times)) / mean
+    return Estimate(*map(math.exp, normal_estimate(math.log(mean), error)))
+
+
+class Curve:
+    """A polynomial fitted to points with known standard errors.
+
+    Its intervals widen if the points scatter about it by more than those errors explain.
+    """
+
+    def __init__(self, x: ArrayLike, y: ArrayLike, errors: ArrayLike, degree: int = 1) -> None:
+        xs, ys, weights = np.asarray(x, float), np.asarray(y, float), 1 / np.asarray(errors, float)
+        self.terms, covariance = np.polyfit(xs, ys, degree, w=weights, cov="unscaled")
+        misfit = (((np.polyval(self.terms, xs) - ys) * weights) ** 2).sum()
+        self._covariance = covariance * max(1, misfit / max(len(xs) - degree - 1, 1))
+
+    @property
+    def slope(self) -> Estimate:
+        """At x = 0, which for a line is anywhere."""
+        return normal_estimate(self.terms[-2], math.sqrt(self._covariance[-2, -2]))
+
+    def crossing(self, level: float) -> Estimate:
+        """The x nearest to 0 at which the curve is at `level`, by the delta method."""
+        roots = np.roots(np.polysub(self.terms, [level]))
+        if not roots.size or np.iscomplex(roots).all():
+            return UNKNOWN
+        root = min(roots[np.isreal(roots)].real, key=abs)
+        powers = root ** np.arange(len(self.terms))[::-1]
+        steepness = abs(np.polyval(np.polyder(self.terms), root))
+        error = math.sqrt(powers @ self._covariance @ powers) / steepness
+        return normal_estimate(root, float(error))
 
 
 def share_interval(hits: ArrayLike, runs: ArrayLike) -> tuple[Floats, Floats]:

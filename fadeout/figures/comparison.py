@@ -6,11 +6,14 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, plain_percents, shared_legend
 from fadeout.figures.ensembles import draw_bands, outcomes_plate, panel_title, shown_compartments
 from fadeout.reports.report import Plate
+from fadeout.uncertainty import NINE_IN_TEN
 from fadeout.wording import equations_name, time_label
 
 if TYPE_CHECKING:
@@ -26,7 +29,13 @@ def plates(result: Comparison) -> list[Plate]:
             "bands",
             f"The runs beside the {ode}",
             "A run that has lost the infection stays among all runs. At each time, the surviving "
-            "runs are those in which someone is infected.",
+            "runs are those in which someone is infected. "
+            + (
+                f"There is no linear-noise band: {result._no_band}"
+                if result._no_band
+                else "The dotted lines are where the linear-noise approximation expects 90% of "
+                "runs. It knows nothing of fade-out."
+            ),
             partial(_bands, result),
             height=1.0 + 2.1 * len(_selections(result)),
         ),
@@ -62,6 +71,8 @@ def _bands(result: Comparison, figure: FigureBase) -> None:
             rows = result._rows(over, name)
             draw_bands(axes, rows, *_SELECTIONS[over])
             axes.plot(rows["time"], rows["ode"], **THEORY, label=f"The {equations_name(model)}")
+            if not result._no_band:
+                _draw_linear_noise(axes, rows)
             if over == selections[0]:
                 axes.set_title(panel_title(model, name))
             if over == selections[-1]:
@@ -69,6 +80,21 @@ def _bands(result: Comparison, figure: FigureBase) -> None:
             if name == names[0]:
                 axes.set_ylabel(f"People, {_SELECTIONS[over][1]}")
     shared_legend(figure, grid)
+
+
+def _draw_linear_noise(axes: Axes, rows: pd.DataFrame) -> None:
+    """Far from its range the band can be huge, so it is cut off well above the runs."""
+    reach, ceiling = NINE_IN_TEN * rows["linear_sd"], 2 * rows[["q95", "ode"]].max().max() + 1
+    for edge in (rows["ode"] - reach, rows["ode"] + reach):
+        shown = edge.clip(lower=0).where(edge <= ceiling)
+        axes.plot(
+            rows["time"],
+            shown,
+            color="black",
+            linestyle=":",
+            linewidth=1,
+            label="90% by linear noise",
+        )
 
 
 def _gaps(result: Comparison, figure: FigureBase) -> None:

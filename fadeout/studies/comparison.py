@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from deterministic.linear_noise import variances
 from fadeout.arguments import one_of
 from fadeout.ensemble import Ensemble
 from fadeout.equations import solve
@@ -14,6 +15,7 @@ from fadeout.simulation import simulate
 from fadeout.studies.comparison_report import comparison_report
 from fadeout.studies.result import Result
 from fadeout.uncertainty import noise_margin, share_interval
+from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
 from stimodels.schedule import schedule
@@ -64,8 +66,9 @@ class Comparison(Result):
     Attributes:
         table: A row for each compartment and time, `over` "all" runs and over the "surviving"
             ones. Beside the columns of `Ensemble.summary` it has `ode`; `gap`, the mean less the
-            ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains; and
-            `real`, whether the gap is beyond that.
+            ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains;
+            `real`, whether the gap is beyond that; and `linear_sd`, the standard deviation that
+            the linear-noise approximation expects, or NaN where it does not apply.
         extinct: The `share` of runs with nobody infected at each time, from `low` to `high`.
         ensemble: The runs.
         solution: The equations' solution, as `solve` gives it.
@@ -74,6 +77,11 @@ class Comparison(Result):
     def __init__(self, ensemble: Ensemble, solution: pd.DataFrame) -> None:
         self.ensemble, self.solution = ensemble, solution
         self.model, self.seed = ensemble.model, ensemble.seed
+        try:
+            variance, self._no_band = variances(self.model, ensemble.times), ""
+        except FadeoutError as error:
+            variance, self._no_band = np.array(np.nan), str(error)
+        self._linear_sd = np.sqrt(ensemble.scale * variance)
         self.table = pd.concat([self._gaps("all"), self._gaps("surviving")], ignore_index=True)
         surviving = self._rows("surviving", self.model.compartments[0])["runs"].to_numpy()
         gone = len(ensemble) - surviving
@@ -98,6 +106,7 @@ class Comparison(Result):
             gap_se=sd / np.sqrt(runs),
             noise=noise,
             real=gap.abs() > noise + slack,
+            linear_sd=np.broadcast_to(self._linear_sd, ode.shape).ravel(),
         )
         table.insert(0, "over", over)
         return table

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.overview import fade_out, rounding_note, settings_of
-from fadeout.uncertainty import FALSE_ALARMS
+from fadeout.uncertainty import FALSE_ALARMS, NINE_IN_TEN
 from fadeout.wording import counted, equations_name, moment, number, percent
 
 if TYPE_CHECKING:
@@ -123,10 +123,13 @@ def _single_runs(result: Comparison, rows: pd.DataFrame) -> list[str]:
     row = rows.iloc[rows["ode"].argmax()]
     if row["runs"] < 20 or row["q05"] == row["q95"]:
         return []
+    reach = NINE_IN_TEN * row["linear_sd"]
+    expected = f"{number(max(row['ode'] - reach, 0))} to {number(row['ode'] + reach)}"
     return [
         f"Single runs vary. At {moment(model, row['time'])} the {equations_name(model)} has "
         f"{number(row['ode'])} people in {row['variable']}, and nine runs in ten have from "
         f"{number(row['q05'])} to {number(row['q95'])}."
+        + ("" if result._no_band else f" The linear-noise approximation expects {expected}.")
     ]
 
 
