@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fadeout.cli import ensembles, models
+from fadeout.cli import ensembles, models, studies
 from stimodels.errors import FadeoutError
 
 app = typer.Typer(
@@ -19,6 +19,10 @@ for command in (
     models.models,
     ensembles.run,
     ensembles.compare,
+    studies.theory,
+    studies.convergence,
+    studies.extinction,
+    studies.threshold,
 ):
     app.command()(command)
 

@@ -1,0 +1,208 @@
+"""`convergence`: how fast the runs approach the equations as the population grows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from deterministic.trajectories import event_totals, trajectory
+from fadeout.equations import solve
+from fadeout.progress import progress
+from fadeout.reports.report import Report
+from fadeout.studies.convergence_report import convergence_report
+from fadeout.studies.result import Result
+from fadeout.studies.trials import STEP_COST, Trials, number_list, rounded, started_at
+from fadeout.uncertainty import UNKNOWN, Curve, Estimate, normal_estimate
+from stimodels import quantities
+from stimodels.dynamics import Dynamics, Floats
+from stimodels.errors import FadeoutError, LimitError
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+
+_LADDER = (1, 3, 10, 30, 100, 300, 1000)
+_FIRST_CASES = 5  # at the smallest default size
+
+# Without `runs`, each size gets this many events, within bounds on its runs and their paths.
+_EVENTS = 6e8
+_FEWEST_RUNS, _MOST_RUNS, _MOST_NUMBERS = 32, 40_000, 2e7
+_LONGEST_RUN = 5e7  # events, at the largest default size
+
+# The laws of -1/2 and -1 are limits, so slopes are fitted from where the error is below this.
+SMALL_ERROR = 0.2
+RESOLVED = 3  # standard errors
+# On the log scale, how far higher-order terms may move a point off its line.
+_BEND = 0.01
+
+
+def convergence(
+    model: Model | Source,
+    *,
+    scales: ArrayLike | None = None,
+    tolerance: float = 0.05,
+    runs: int | None = None,
+    seed: int | None = None,
+    until: float | None = None,
+    times: ArrayLike | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+) -> "Convergence":
+    """Measure the distance between the runs and the equations at several population sizes.
+
+    Args:
+        scales: The sizes. By default seven, over three decades.
+        tolerance: The path error that counts as good, as a share of the equations' peak.
+        runs: At each size. By default as many as a few seconds allow, so fewer at large sizes.
+
+    See `simulate` for the other arguments.
+    """
+    model = as_model(model)
+    trials, tolerance = Trials(seed, engine, threads), quantities.positive(tolerance, "tolerance")
+    if tolerance >= 1:
+        raise FadeoutError(f"tolerance is a share below 1, as 0.05 is 5%, not {tolerance:g}.")
+    runs = None if runs is None else quantities.whole(runs, "runs", least=2)
+    grid = solve(model, until=until, times=times).index.to_numpy()
+    events = 0.0 if model.discrete or not grid[-1] else event_totals(model, grid[-1]).sum()
+    boost = 1.0
+    if scales is None:
+        model, boost, scales = _default_sizes(model, events, trials.speed)
+    sizes = number_list(scales, "scales", least=2)
+
+    steps = model.discrete * grid[-1] * STEP_COST * len(model.transitions)
+    most = min(_MOST_RUNS, _MOST_NUMBERS / (len(grid) * len(model.compartments)))
+    distances: list[_Distance] = []
+    with progress("Sizes", len(sizes)) as show:
+        for scale in sizes:
+            affordable = _EVENTS * trials.speed / (1 + steps + scale * events)
+            count = runs or int(max(min(affordable, most), _FEWEST_RUNS))
+            distances.append(_distance(model, scale, count, grid, trials))
+            show(len(distances))
+    return Convergence(model, trials.seed, grid, distances, tolerance, runs, boost)
+
+
+def _watched(model: Model) -> list[int]:
+    """The infected compartments or, with no such list, the first that any transition changes."""
+    moving = [
+        name for name in model.compartments if any(t.change([name]) for t in model.transitions)
+    ]
+    return [model.compartments.index(name) for name in model.infected or moving[:1]]
+
+
+def _default_sizes(model: Model, events: float, speed: float) -> tuple[Model, float, list[float]]:
+    """Three decades from a size with a few first cases, which are raised if that costs too much."""
+    start = Dynamics(model).initial_state()
+    cases = start[_watched(model)].sum()
+    needed = max(_FIRST_CASES / (cases or start.sum() or 1), 50 / (start.sum() or 1))
+    lowest = 10.0 ** math.ceil(math.log10(needed) - 1e-9)
+    highest = _LONGEST_RUN * speed / (events * _LADDER[-1]) if events else math.inf
+    if lowest > highest:
+        lowest = 10.0 ** math.floor(math.log10(highest))
+    if lowest * start.sum() < 10 and start.any():
+        raise LimitError(
+            f"{model.origin}: the model has {events / start.sum():.3g} events for each person, "
+            "too many for three decades of sizes. Lower until, or give scales."
+        )
+    boost = _FIRST_CASES / (lowest * cases) if 0 < lowest * cases < 1 else 1.0
+    if boost > 1:
+        start[_watched(model)] *= boost
+        model = started_at(model, start)
+    return model, boost, [rounded(lowest * step, 1) for step in _LADDER]
+
+
+class _Distance(NamedTuple):
+    """One size's runs beside the equations, as shares of the equations' peak."""
+
+    scale: float
+    people: int
+    errors: Floats  # each run's largest
+    gaps: Floats  # of the mean, at each time
+    gap_errors: Floats
+
+
+def _distance(model: Model, scale: float, runs: int, times: Floats, trials: Trials) -> _Distance:
+    # The equations start from the runs' whole people, or rounding would pass for bias.
+    counts, watched = Dynamics(model).initial_counts(scale), _watched(model)
+    expected = scale * trajectory(started_at(model, counts / scale), times)[watched].sum(axis=0)
+    if not expected.any():
+        raise FadeoutError(
+            f"{model.origin}: at scale {scale:g} nobody is ever "
+            f"{'infected' if model.infected else 'present'}, so there is nothing to compare. "
+            "Raise the scales or the initial values."
+        )
+    ensemble = trials.paths(model, scale, runs, times)
+    totals = np.sum([ensemble[model.compartments[each]] for each in watched], axis=0)
+    gaps = (totals - expected) / expected.max()
+    gap_errors = gaps.std(axis=0, ddof=1) / math.sqrt(runs)
+    return _Distance(
+        scale, int(counts.sum()), np.abs(gaps).max(axis=1), gaps.mean(axis=0), gap_errors
+    )
+
+
+class Convergence(Result):
+    """The result of `convergence`. Distances are shares of the peak infected in the equations.
+
+    Attributes:
+        table: A row a size. `error` is the mean over runs of a run's largest distance from the
+            equations, and `bias` is the runs' mean less the equations at the time `bias_time`.
+            Each has its `_low` and `_high`, and says whether it was `_fitted`.
+        error_slope, bias_slope: Against the size, on log scales: a `value`, `low` and `high`.
+            NaN if the runs cannot resolve it.
+        sufficient_scale: The scale from which `error` is within the tolerance, in the same form.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        seed: int,
+        times: Floats,
+        distances: list[_Distance],
+        tolerance: float,
+        runs: int | None,
+        boost: float,
+    ) -> None:
+        self.model, self.seed, self.tolerance = model, seed, tolerance
+        self._until, self._runs, self._boost = float(times[-1]), runs, boost
+        self._watched = [model.compartments[each] for each in _watched(model)]
+        scales = np.array([each.scale for each in distances])
+        counts = np.array([len(each.errors) for each in distances])
+        error = np.array([each.errors.mean() for each in distances])
+        error_se = np.array([each.errors.std(ddof=1) for each in distances]) / np.sqrt(counts)
+        first = min(np.flatnonzero(error > SMALL_ERROR).max(initial=-1) + 1, len(error) - 2)
+        fitted = (np.arange(len(error)) >= first) & (error_se > 1e-9 * error)
+
+        # One time serves for all sizes: the largest gap at each would mistake noise for bias.
+        when = np.abs(distances[first].gaps).argmax()
+        bias, bias_se = np.array([(x.gaps[when], x.gap_errors[when]) for x in distances]).T
+        clear = bias * np.sign(bias[first]) > RESOLVED * bias_se
+        resolved = fitted & np.logical_and.accumulate(clear | ~fitted)
+
+        self.bias_time = float(times[when])
+        self._error_line = _power_law(scales, error, error_se, fitted)
+        self._bias_line = _power_law(scales, np.abs(bias), bias_se, resolved)
+        self.error_slope = self._error_line.slope if self._error_line else UNKNOWN
+        self.bias_slope = self._bias_line.slope if self._bias_line else UNKNOWN
+        self.sufficient_scale = UNKNOWN
+        if self._error_line and self.error_slope.high < 0:
+            crossing = self._error_line.crossing(math.log(tolerance))
+            self.sufficient_scale = Estimate(*(math.exp(min(each, 700)) for each in crossing))
+
+        people = [each.people for each in distances]
+        self.table = pd.DataFrame({"scale": scales, "people": people, "runs": counts})
+        for name, *points, used in (
+            ("error", error, error_se, fitted),
+            ("bias", bias, bias_se, resolved),
+        ):
+            columns = [name, f"{name}_low", f"{name}_high"]
+            self.table[columns] = np.array([*map(normal_estimate, *points)])
+            self.table[f"{name}_fitted"] = used
+
+    def _report(self) -> Report:
+        return convergence_report(self)
+
+
+def _power_law(scales: Floats, values: Floats, errors: Floats, used: np.ndarray) -> Curve | None:
+    if used.sum() < 2:
+        return None
+    spread = np.hypot(errors[used] / values[used], _BEND)
+    return Curve(np.log(scales[used]), np.log(values[used]), spread)

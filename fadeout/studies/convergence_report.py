@@ -1,0 +1,127 @@
+"""A convergence study in words."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import plain_setting, with_interval
+from fadeout.studies.trials import rounded
+from fadeout.wording import equations_name, moment, number, percent
+
+if TYPE_CHECKING:
+    from fadeout.studies.convergence import Convergence
+
+# A slope this near its limit is said to be close to it, even if its interval just misses.
+_CLOSE = 0.1
+
+
+def convergence_report(result: Convergence) -> Report:
+    model, ode, table = result.model, equations_name(result.model), result.table
+
+    def plates() -> list[Plate]:
+        from fadeout.figures import convergence
+
+        return convergence.plates(result)
+
+    brief = table[["scale", "people", "runs"]].copy()
+    for name in ("error", "bias"):
+        brief[f"{name}, %"] = [rounded(100 * each, 3) for each in table[name]]
+        reach = table[f"{name}_high"] - table[name]
+        brief[f"± {name}"] = [rounded(100 * each, 2) for each in reach]
+    raised = (
+        f"The first cases were multiplied by {number(result._boost)}, so that sizes small enough "
+        "to simulate have some. Give scales to study the model's own start."
+    )
+    return Report(
+        title=f"{model.name}: the distance from the {ode} as the population grows",
+        model=model,
+        settings={
+            **({"runs": result._runs} if result._runs else {}),
+            "seed": result.seed,
+            "until": plain_setting(result._until),
+            "tolerance": result.tolerance,
+        },
+        finding=[
+            _sufficient(result),
+            _error(result),
+            _bias(result),
+            *[raised] * (result._boost > 1),
+        ],
+        brief=brief,
+        brief_title=f"Distance in {' + '.join(result._watched)}, as a share of its peak in the {ode}",
+        tables={"convergence": table},
+        plates=plates,
+        facts={
+            name: getattr(result, name)._asdict()
+            for name in ("error_slope", "bias_slope", "sufficient_scale")
+        },
+        method=(
+            f"At each size the {ode} starts from the runs' whole people. A run's error is its "
+            f"largest distance from the {ode} at the output times. The bias is the mean of the "
+            f"runs less the {ode}, at the time when that is largest at the first size fitted. "
+            "Slopes are by weighted least squares on log scales, and their intervals widen if the "
+            "points scatter by more than their errors. They are limits for large populations, so "
+            "sizes with large errors are left out, as are biases that are lost in noise."
+        ),
+    )
+
+
+def _sufficient(result: Convergence) -> str:
+    table, scale, ode = result.table, result.sufficient_scale, equations_name(result.model)
+    if math.isnan(scale.value):
+        return (
+            f"The error does not clearly fall over these sizes, so they cannot tell from where the "
+            f"{ode} is good to {percent(result.tolerance)}. At the largest it is "
+            f"{percent(table['error'].iloc[-1])}."
+        )
+    heads = table["people"].iloc[-1] / table["scale"].iloc[-1]
+    people = [number(rounded(each * heads, 3)) for each in scale]
+    size = f"a scale of {with_interval(scale)}"
+    if heads:
+        size = (
+            f"about {people[0]} people at the start (95% interval {people[1]} to {people[2]}), "
+            f"which is a scale of {number(scale.value)}"
+        )
+    fitted = table.loc[table["error_fitted"], "scale"]
+    beyond = "" if fitted.min() <= scale.value <= fitted.max() else " That is an extrapolation."
+    return (
+        f"The {ode} is good to {percent(result.tolerance)} from {size}. From there on, a run's "
+        f"largest distance from it is on average within that share of the peak.{beyond}"
+    )
+
+
+def _error(result: Convergence) -> str:
+    table = result.table
+    if math.isnan(result.error_slope.value):
+        return "The runs do not vary at enough of these sizes to give their error a slope."
+    first, last = table.iloc[0], table.iloc[-1]
+    return (
+        f"A run's error goes from {percent(first['error'])} at scale {first['scale']:g} to "
+        f"{percent(last['error'])} at scale {last['scale']:g}. {_slope(result, 'error', -0.5)}"
+    )
+
+
+def _bias(result: Convergence) -> str:
+    when = moment(result.model, result.bias_time)
+    if math.isnan(result.bias_slope.value):
+        return (
+            f"The bias of the mean, taken at {when}, stands clear of noise at fewer than two of "
+            "the sizes fitted, so it has no slope. More runs may resolve it; if all rates are "
+            "linear, there is none."
+        )
+    return f"The bias of the mean is taken at {when}. {_slope(result, 'bias', -1)}"
+
+
+def _slope(result: Convergence, name: str, limit: float) -> str:
+    slope = getattr(result, f"{name}_slope")
+    if slope.covers(limit):
+        verdict = "in keeping with"
+    else:
+        verdict = "close to" if abs(slope.value - limit) < _CLOSE else "well off"
+    return (
+        f"Over the {result.table[f'{name}_fitted'].sum()} sizes fitted, its slope on log scales is "
+        f"{with_interval(slope, '{:.3f}'.format)}, {verdict} the {limit:g} that theory expects of "
+        "large populations."
+    )

@@ -1,0 +1,105 @@
+"""All that theory says of a model, which `fadeout theory` reports. Nothing is simulated."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from deterministic import linear_noise
+from deterministic.branching import extinction_chances
+from deterministic.conditions import NotApplicable
+from deterministic.equilibria import equilibria
+from deterministic.exact import Exact, Law
+from deterministic.formula import r0_formula
+from deterministic.invasion import Invasion
+from deterministic.state_space import TooLarge
+from fadeout.equations import solve
+from stimodels.errors import FadeoutError
+from stimodels.model import Model
+from stimodels.schedule import chosen_scale, schedule
+
+Found = TypeVar("Found")
+
+# States less likely than this are left out of a saved law.
+_UNLIKELY = 1e-30
+
+
+class Predictions:
+    """Each piece of theory, or None where it has no answer; `missing` then says why."""
+
+    def __init__(self, model: Model, *, until: float | None, scale: float | None) -> None:
+        self.model, self.scale = model, chosen_scale(model, scale)
+        self.until = schedule(model, until, None).until
+        self.missing: dict[str, str] = {}
+        self._too_large: TooLarge | None = None
+        self._exact = exact = Exact(model, self.scale)
+
+        self.invasion = self._attempt("R0 or branching theory", lambda: Invasion(model))
+        self.formula = r0_formula(self.invasion) if self.invasion else None
+        self.fade_outs = extinction_chances(self.invasion) if self.invasion else None
+        self.equilibria = self._attempt("equilibria", lambda: equilibria(model))
+        self.path = self._attempt("linear noise along the path", self._path)
+        self.mean_time = self._listing("mean time to extinction", exact.mean_extinction_time)
+        self.lingering = self._listing("quasi-stationary distribution", exact.quasi_stationary)
+        self.law = self._listing("exact law at a time", self._law)
+        self.final_sizes = self._attempt("final-size distribution", exact.final_sizes)
+
+    def scatter(self, state: np.ndarray) -> np.ndarray | None:
+        """The linear-noise standard deviations, in people, at an equilibrium that has them."""
+        with suppress(NotApplicable):
+            return np.sqrt(self.scale * linear_noise.stationary_variances(self.model, state))
+        return None
+
+    def law_table(self, law: Law) -> pd.DataFrame:
+        """A row a state. Compartments that only keep a tally have no quasi-stationary law."""
+        likely = law.chances > _UNLIKELY
+        table = pd.DataFrame(law.counts[:, likely].T, columns=list(self.model.compartments))
+        if law is self.lingering:
+            table = table.drop(columns=self._exact.tallies)
+        column = "chance of state" if "chance" in table else "chance"
+        order = list(table.columns)
+        return table.assign(**{column: law.chances[likely]}).sort_values(order, ignore_index=True)
+
+    def infected_law(self, law: Law) -> np.ndarray:
+        """Entry k is the chance that k people are infected or, with no such list, present."""
+        watched = np.isin(self.model.compartments, self.model.infected or self.model.compartments)
+        return np.bincount(law.counts[watched].sum(axis=0), law.chances)
+
+    def _path(self) -> pd.DataFrame:
+        names = list(self.model.compartments)
+        solution = solve(self.model, until=self.until, scale=self.scale)[names]
+        times = solution.index.to_numpy()
+        variances = self.scale * linear_noise.variances(self.model, times).ravel()
+        return pd.DataFrame(
+            {
+                "variable": np.repeat(names, len(times)),
+                "time": np.tile(times, len(names)),
+                "ode": solution.to_numpy().T.ravel(),
+                "variance": variances,
+                "sd": np.sqrt(variances),
+            }
+        )
+
+    def _law(self) -> Law:
+        if self.until == math.inf:
+            raise NotApplicable("no time is named. Give a finite until.")
+        return self._exact.law_at(self.until)
+
+    def _listing(self, what: str, compute: Callable[[], Found]) -> Found | None:
+        """As `_attempt`, but a chain that has proved too large is not listed again."""
+        if self._too_large:
+            self.missing[what] = str(self._too_large)
+            return None
+        return self._attempt(what, compute)
+
+    def _attempt(self, what: str, compute: Callable[[], Found]) -> Found | None:
+        try:
+            return compute()
+        except FadeoutError as error:
+            self.missing[what] = str(error).removeprefix(f"{self.model.origin}: ")
+            if isinstance(error, TooLarge):
+                self._too_large = error
+            return None

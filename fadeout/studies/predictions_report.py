@@ -1,0 +1,187 @@
+"""Theory in words and tables."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import in_compartment, length_of_time, plain_setting
+from fadeout.studies.predictions import Predictions
+from fadeout.wording import counted, listed, moment, number, percent
+from stimodels.parser import NAME
+
+_MOST_NAMED = 6
+
+
+def predictions_report(theory: Predictions) -> Report:
+    model = theory.model
+    facts = dict(_quantities(theory))
+    summary = pd.DataFrame(
+        {"quantity": [name.replace("_", " ") for name in facts], "value": list(facts.values())}
+    ).replace({"r0": "R0"})
+    tables = {"theory": summary, **dict(_tables(theory))}
+
+    def plates() -> list[Plate]:
+        from fadeout.figures import predictions
+
+        return predictions.plates(theory)
+
+    paragraphs = [*_invasion(theory, facts), *_equilibria(theory), " ".join(_exact(theory, facts))]
+    resting = tables["equilibria"].to_dict("records") if "equilibria" in tables else None
+    return Report(
+        title=f"{model.name}: what theory predicts",
+        model=model,
+        settings={"until": plain_setting(theory.until), "scale": plain_setting(theory.scale)},
+        finding=[*filter(None, paragraphs), *_missing(theory)],
+        brief=summary,
+        brief_title="From the model alone, with no simulation",
+        tables=tables,
+        plates=plates,
+        facts={
+            **facts,
+            "r0_formula": theory.formula,
+            "equilibria": resting,
+            "not_given": theory.missing,
+        },
+        method=(
+            "R0 is the spectral radius of the next-generation matrix at the healthy state, where "
+            "the growth rate and the branching process are taken too. Equilibria are searched for "
+            "from many guesses that keep the conserved totals, and one is stable if no small "
+            "disturbance grows exponentially. Linear noise is an approximation for large "
+            "populations. The other results are exact: they are solved for on the model's Markov "
+            "chain, from its start in whole people."
+        ),
+    )
+
+
+def _quantities(theory: Predictions) -> Iterator[tuple[str, float]]:
+    if (invasion := theory.invasion) and theory.fade_outs is not None:
+        cases = invasion.field.dynamics.initial_counts(theory.scale)[invasion.field.infected]
+        yield "r0", invasion.r0
+        yield "growth_rate", invasion.growth_rate
+        yield "extinction_probability", float(np.prod(theory.fade_outs**cases))
+    if theory.final_sizes is not None:
+        yield "mean_final_size", _mean(theory.final_sizes)
+    if theory.mean_time is not None:
+        yield "mean_extinction_time", theory.mean_time
+    if theory.lingering:
+        yield "quasi_stationary_mean", _mean(theory.infected_law(theory.lingering))
+    if theory.law:
+        yield "chance_extinct_at_until", float(theory.infected_law(theory.law)[0])
+
+
+def _mean(chances: np.ndarray) -> float:
+    return float(chances @ np.arange(len(chances)))
+
+
+def _tables(theory: Predictions) -> Iterator[tuple[str, pd.DataFrame]]:
+    if theory.invasion:
+        columns = {"first_case": theory.invasion.types, "extinction_probability": theory.fade_outs}
+        yield "branching", pd.DataFrame(columns)
+    if theory.equilibria:
+        rows = []
+        for index, each in enumerate(theory.equilibria, 1):
+            scatter = theory.scatter(each.state)
+            for row, name in enumerate(theory.model.compartments):
+                sd = math.nan if scatter is None else scatter[row]
+                rows.append((index, each.stable, name, theory.scale * each.state[row], sd))
+        names = ["equilibrium", "stable", "compartment", "people", "sd"]
+        yield "equilibria", pd.DataFrame(rows, columns=names)
+    if theory.path is not None:
+        yield "linear-noise", theory.path
+    if (sizes := theory.final_sizes) is not None:
+        yield "final-size", pd.DataFrame({"cases": np.arange(len(sizes)), "chance": sizes})
+    if theory.law:
+        yield "law", theory.law_table(theory.law)
+    if theory.lingering:
+        yield "quasi-stationary", theory.law_table(theory.lingering)
+
+
+def _invasion(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
+    model, invasion = theory.model, theory.invasion
+    if invasion is None or theory.fade_outs is None:
+        return
+    text = f"R0 is {number(invasion.r0, 4)}."
+    if invasion.r0 == math.inf:
+        text = "R0 is infinite: a case can go on spreading the infection for ever."
+    elif theory.formula:
+        used = set(re.findall(NAME, theory.formula))
+        state = zip(model.compartments, invasion.healthy, strict=True)
+        values = [f"{name} = {number(value, 4)}" for name, value in state if name in used]
+        where = f", where the healthy state has {listed(values)}" if values else ""
+        units = " at scale 1" if values and theory.scale != 1 else ""
+        text = f"R0 = {theory.formula} = {number(invasion.r0, 4)}{where}{units}."
+    pace = invasion.growth_rate
+    if math.isfinite(pace) and abs(pace) * invasion.duration > 1e-9:
+        time = length_of_time(model, math.log(2) / abs(pace))
+        text += f" While cases are few, they {'double' if pace > 0 else 'halve'} every {time}."
+    yield text
+    chances = [
+        f"{percent(chance)} from one case in {in_compartment(model, name)}"
+        for name, chance in zip(invasion.types, theory.fade_outs, strict=True)
+    ]
+    yield (
+        "By branching theory, which is for a large and healthy population, the chance of dying "
+        f"out early is {listed(chances[:_MOST_NAMED])}. From the model's own first cases it is "
+        f"{number(facts['extinction_probability'])}."
+    )
+
+
+def _equilibria(theory: Predictions) -> Iterator[str]:
+    if theory.equilibria is None:
+        return
+    lines = []
+    for each in theory.equilibria:
+        scatter = theory.scatter(each.state)
+        parts = []
+        for row in np.flatnonzero(each.state):
+            sd = "" if scatter is None or not scatter[row] else f" ± {number(scatter[row])}"
+            people = number(theory.scale * each.state[row], 4)
+            parts.append(f"{theory.model.compartments[row]} = {people}{sd}")
+        shown = ", ".join(parts[: 2 * _MOST_NAMED]) + ", ..." * (len(parts) > 2 * _MOST_NAMED)
+        kind = ("Stable" if each.stable else "Unstable") + ", one of a continuum" * (
+            not each.isolated
+        )
+        lines.append(f"{kind}: {shown or 'nobody at all'}.")
+    if not lines:
+        yield "No equilibrium was found."
+        return
+    noise = ", with ± the standard deviation by linear noise" * any("±" in each for each in lines)
+    yield f"The equilibria, in people{noise}; compartments not named are empty."
+    yield from lines
+
+
+def _exact(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
+    model = theory.model
+    if theory.final_sizes is not None:
+        yield (
+            f"An outbreak has {number(facts['mean_final_size'], 4)} further cases on average, and "
+            f"none with chance {number(theory.final_sizes[0])}."
+        )
+    if theory.mean_time == math.inf:
+        yield "The infection may stay for ever, so its mean time to extinction is infinite."
+    elif theory.mean_time is not None:
+        yield f"The exact mean time to extinction is {length_of_time(model, theory.mean_time)}."
+    if theory.lingering:
+        level = number(facts["quasi_stationary_mean"], 4)
+        yield f"Runs that survive settle to {level} infected on average."
+    if theory.law:
+        yield (
+            f"At {moment(model, theory.until)} the exact law, over "
+            f"{counted(len(theory.law.chances), 'state')}, has "
+            f"{number(_mean(theory.infected_law(theory.law)), 4)} people "
+            f"{'infected' if model.infected else 'present'} on average, and none with chance "
+            f"{number(facts['chance_extinct_at_until'])}."
+        )
+
+
+def _missing(theory: Predictions) -> Iterator[str]:
+    by_reason = defaultdict(list)
+    for what, reason in theory.missing.items():
+        by_reason[reason].append(what)
+    for reason, pieces in by_reason.items():
+        yield f"No {', no '.join(pieces)}: {reason}"

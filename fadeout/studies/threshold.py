@@ -1,0 +1,207 @@
+"""`threshold`: a parameter swept through R0 = 1, in populations of several sizes."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from deterministic.equilibria import Equilibrium, equilibria
+from deterministic.trajectories import event_totals, settling_time
+from fadeout.progress import progress
+from fadeout.reports.report import Report
+from fadeout.studies.dial import Dial, chosen_dial
+from fadeout.studies.outbreaks import Population
+from fadeout.studies.result import Result
+from fadeout.studies.threshold_report import threshold_report
+from fadeout.studies.tipping_point import tipping_point
+from fadeout.studies.trials import Trials, horizon_of, number_list, rounded, started_at
+from fadeout.uncertainty import mean_estimate
+from stimodels import quantities
+from stimodels.errors import FadeoutError, located
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+from stimodels.structure import new_infections
+
+_R0S = (0.5, 0.7, 0.85, 0.95, 1.05, 1.15, 1.3, 1.5, 1.75, 2.0)
+_PEOPLE = (1_000, 10_000, 100_000)
+
+# Long runs in a large population vary little, so a level needs few of them.
+_LEVEL_EVENTS = 5e4  # for each of the study's runs
+_FEWEST_LEVEL_RUNS = 10
+_FIRST_SHARE = 0.01
+
+
+def threshold(
+    model: Model | Source,
+    *,
+    parameter: str | None = None,
+    values: ArrayLike | None = None,
+    scales: ArrayLike | None = None,
+    runs: int = 1000,
+    seed: int | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+) -> "Threshold":
+    """Sweep a parameter through R0 = 1, and find the threshold from the runs alone.
+
+    Args:
+        parameter, values: What to sweep. By default an infection rate, for R0 from 0.5 to 2.
+        scales: The sizes, by default of about 1,000, 10,000 and 100,000 people.
+        runs: At each point, for the chance of an outbreak. The other counts follow from it.
+
+    See `simulate` for the other arguments.
+    """
+    model = as_model(model)
+    trials, runs = Trials(seed, engine, threads), quantities.whole(runs, "runs", least=2)
+    if values is not None and parameter is None:
+        raise FadeoutError("values are those of a parameter. Name it too.")
+    with located(model.origin):
+        size = Population(model).size
+        dial = chosen_dial(model, parameter, _R0S)
+        if values is None:
+            values = [rounded(value, 6) for value in dial.values_for(_R0S)]
+            if len(values) < 2 or not dial.values_for([1]):
+                raise FadeoutError(
+                    f"{parameter} cannot take R0 through 1. Choose another parameter, or give "
+                    "its values."
+                )
+        settings = number_list(values, "values", least=2, check=quantities.finite)
+    if scales is None:
+        scales = [rounded(people / size, 1) for people in _PEOPLE]
+    return Threshold(dial, settings, number_list(scales, "scales"), trials, runs)
+
+
+class _Level(NamedTuple):
+    """How to measure the level at one value: what to run, for how long, and what to expect."""
+
+    model: Model | None  # None for a few cases in the healthy population
+    until: float
+    events: float  # in a run, at scale 1
+    theory: float  # at scale 1
+
+
+class Threshold(Result):
+    """The result of `threshold`.
+
+    Attributes:
+        table: A row for each size and `value`, with its `r0`; the chance of a major `outbreak`
+            from one case; and the `level`, as a share of the healthy population. Each has its
+            `_low`, `_high` and `_theory`.
+        endemic: Whether the level is the share infected in the long run. If the model has no
+            endemic state, it is the share that one outbreak infects.
+        thresholds: A row a size: the `estimate` from the runs, from `low` to `high`, beside the
+            `analytical` value. NaN if the sweep does not cross it.
+        parameter: What was swept.
+    """
+
+    def __init__(
+        self, dial: Dial, values: list[float], scales: list[float], trials: Trials, runs: int
+    ) -> None:
+        self.model, self.parameter, self.seed = dial.model, dial.parameter, trials.seed
+        self._dial, self._trials, self._runs = dial, trials, runs
+        with located(self.model.origin):
+            self._populations = {value: Population(dial.at(value)) for value in values}
+            states = [_endemic_state(each) for each in self._populations.values()]
+        self.endemic = any(states)
+        levels = [
+            _endemic_level(population, state) if self.endemic else _outbreak_size(population)
+            for population, state in zip(self._populations.values(), states, strict=True)
+        ]
+        self._entry = max(self._populations.values(), key=lambda x: x.invasion.r0).entries[0]
+        [analytical] = dial.values_for([1], near=values) or [math.nan]
+
+        rows: list[dict[str, Any]] = []
+        found = []
+        with progress("Points", len(scales) * len(values)) as show:
+            for scale in scales:
+                for value, level in zip(values, levels, strict=True):
+                    rows.append(self._point(scale, value, level))
+                    show(len(rows))
+                found.append(self._estimate(scale, pd.DataFrame(rows[-len(values) :])))
+        self.table = pd.DataFrame(rows)
+        self.thresholds = pd.DataFrame(found).assign(analytical=analytical)
+
+    def _point(self, scale: float, value: float, level: _Level) -> dict[str, Any]:
+        population = self._populations[value]
+        people, cutoff = scale * population.size, population.cutoff(scale)
+        fates = population.fates(self._trials, scale, self._runs, (self._entry, 1), cutoff=cutoff)
+        fade_out = fates.fade_out
+
+        budget = _LEVEL_EVENTS * self._runs * self._trials.speed
+        affordable = math.inf if self.model.discrete else budget / (1 + scale * level.events)
+        runs = int(min(self._runs, max(affordable, _FEWEST_LEVEL_RUNS)))
+        model = level.model or population.with_cases({self._entry: 1 / scale})
+        outcomes = self._trials.outcomes(model, scale, runs)(level.until)
+        mean = mean_estimate(outcomes["infected" if self.endemic else "infections"] / people)
+        return {
+            "scale": scale,
+            "people": round(people),
+            "value": value,
+            "r0": population.invasion.r0,
+            "cutoff": cutoff,
+            "undecided": fates.undecided,
+            "outbreak": 1 - fade_out.value,
+            "outbreak_low": 1 - fade_out.high,
+            "outbreak_high": 1 - fade_out.low,
+            "outbreak_theory": 1 - population.fade_out_chance(self._entry, 1),
+            "level_runs": runs,
+            "level_extinct": int(outcomes["extinction_time"].notna().sum()),
+            **dict(zip(("level", "level_low", "level_high"), mean, strict=True)),
+            "level_theory": level.theory / population.size,
+        }
+
+    def _estimate(self, scale: float, rows: pd.DataFrame) -> dict[str, float]:
+        values = list(rows["value"])
+        if tuple(rows[["outbreak", "level"]].iloc[0]) > tuple(rows[["outbreak", "level"]].iloc[-1]):
+            values.reverse()
+        duration = np.median([each.invasion.duration for each in self._populations.values()])
+        # A window of two lifetimes holds a turn of each sex, also in whole steps.
+        window = 2 * horizon_of(self.model, float(duration))
+
+        def start(value: float) -> Model:
+            return Population(self._dial.at(value)).with_cases({self._entry: 1 / scale})
+
+        estimate = tipping_point(start, values, window, self._trials, scale, self._runs)
+        return {
+            "scale": scale,
+            "people": round(rows["people"].median()),
+            **dict(zip(("estimate", "low", "high"), estimate, strict=True)),
+        }
+
+    def _report(self) -> Report:
+        return threshold_report(self)
+
+
+def _endemic_state(population: Population) -> Equilibrium | None:
+    """The most infected equilibrium at which infection goes on: a stable one, if there is one."""
+    field = population.invasion.field
+    infects = population.invasion.births.any(axis=0)
+    endemic = [
+        each for each in equilibria(field.model) if field.flows(0, each.state)[infects].any()
+    ]
+    return max(reversed(endemic), key=lambda each: each.stable, default=None)
+
+
+def _endemic_level(population: Population, endemic: Equilibrium | None) -> _Level:
+    """Runs start at the equilibrium, and go on for long enough to forget it."""
+    invasion = population.invasion
+    state = endemic.state if endemic else invasion.healthy
+    pace = abs(endemic.growth if endemic else invasion.growth_rate) * invasion.duration
+    lifetimes = np.clip(5 / max(np.nan_to_num(pace), 1e-9), 10, 60)
+    until = horizon_of(population.model, float(lifetimes * invasion.duration))
+    if endemic is None:
+        return _Level(None, until, 0, 0)
+    events = until * invasion.field.flows(0, state).sum()
+    return _Level(
+        started_at(population.model, state), until, events, state[invasion.field.infected].sum()
+    )
+
+
+def _outbreak_size(population: Population) -> _Level:
+    model = population.with_share(_FIRST_SHARE)
+    until = settling_time(model)
+    events = event_totals(model, until)
+    cases = events @ [new_infections(model, each) for each in model.transitions]
+    return _Level(model, horizon_of(model, 2 * until), events.sum(), cases)

@@ -1,0 +1,127 @@
+"""A threshold study in words."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import TYPE_CHECKING
+
+from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import in_compartment, with_interval
+from fadeout.uncertainty import Estimate
+from fadeout.wording import counted, equations_name, number, percent
+
+if TYPE_CHECKING:
+    from fadeout.studies.threshold import Threshold
+
+_precise = partial(number, digits=4)
+
+
+def threshold_report(result: Threshold) -> Report:
+    model = result.model
+
+    def plates() -> list[Plate]:
+        from fadeout.figures import threshold
+
+        return threshold.plates(result)
+
+    level = (
+        "For the endemic level, runs start at the equations' endemic equilibrium, or from one "
+        "case if there is none, and are counted 10 to 60 lifetimes of a case later. Those that "
+        "have lost the infection count as 0."
+        if result.endemic
+        else "For the size of an outbreak, runs and equations start with 1% of the susceptible "
+        "infected, and count the further cases."
+    )
+    return Report(
+        title=f"{model.name}: {result.parameter} and the threshold R0 = 1",
+        model=model,
+        settings={"parameter": result.parameter, "runs": result._runs, "seed": result.seed},
+        finding=[_threshold(result), _outbreaks(result), _level(result)],
+        brief=result.thresholds,
+        brief_title=f"The threshold of {result.parameter}, from the runs and from R0",
+        tables={"sweep": result.table, "thresholds": result.thresholds},
+        plates=plates,
+        facts={"thresholds": result.thresholds.to_dict("records")},
+        method=(
+            "Runs start with one case in the healthy population. An outbreak is major once its "
+            "further cases reach the number susceptible to the power 2/3. Runs cut short before "
+            f"either fate are censored, and the intervals allow for both. {level} The threshold "
+            "is estimated without R0: it is where the new cases in one window of time, summed "
+            "over many runs, equal those in the window before. A window is two lifetimes of a "
+            "case. A parabola is fitted to that trend on two grids, the second narrower, and the "
+            "interval is that of its root."
+        ),
+    )
+
+
+def _threshold(result: Threshold) -> str:
+    name, row = result.parameter, result.thresholds.iloc[-1]
+    found, analytical = Estimate(*row[["estimate", "low", "high"]]), row["analytical"]
+    theory = (
+        f"No value of {name} was found at which R0 is 1."
+        if math.isnan(analytical)
+        else f"R0 is 1 at {name} = {_precise(analytical)}."
+    )
+    if math.isnan(found.value):
+        return (
+            f"{theory} The runs among {row['people']:,.0f} people show no turn from falling to "
+            "rising incidence within the sweep. Widen the values, or make more runs."
+        )
+    text = (
+        f"{theory} From the runs alone, among {row['people']:,.0f} people, the threshold is at "
+        f"{with_interval(found, _precise)}"
+    )
+    if math.isnan(analytical):
+        return f"{text}."
+    if found.covers(analytical):
+        return f"{text}, which agrees."
+    return (
+        f"{text}, which misses it by {number(abs(found.value - analytical), 2)}. Chance does that "
+        "1 time in 20; and in a small population the first cases use up the susceptible."
+    )
+
+
+def _outbreaks(result: Threshold) -> str:
+    table = result.table
+    row = table[table["scale"] == table["scale"].max()].sort_values("r0").iloc[-1]
+    chance = with_interval(tuple(row[["outbreak", "outbreak_low", "outbreak_high"]]), percent)
+    text = (
+        f"At R0 = {number(row['r0'])}, one case in {in_compartment(result.model, result._entry)} "
+        f"starts a major outbreak, of {row['cutoff']:,.0f} cases or more, in {chance} of runs; "
+        f"branching theory says {percent(row['outbreak_theory'])}."
+    )
+    below = table[table["r0"] < 1]
+    if len(below):
+        nearest = below[below["r0"] == below["r0"].max()]
+        shares = [
+            f"{percent(each['outbreak'])} of runs among {each['people']:,} people"
+            for each in nearest.iloc[[0, -1][: len(nearest)]].to_dict("records")
+        ]
+        text += (
+            f" Below the threshold theory allows none. At R0 = {number(nearest['r0'].iloc[0])} "
+            f"they still came in {', and in '.join(shares)}."
+        )
+    return text
+
+
+def _level(result: Threshold) -> str:
+    table = result.table
+    row = table[table["scale"] == table["scale"].max()].sort_values("r0").iloc[-1]
+    level = with_interval(tuple(row[["level", "level_low", "level_high"]]), percent)
+    theory = f"the {equations_name(result.model)} has {percent(row['level_theory'])}"
+    if not result.endemic:
+        return (
+            "The model has no endemic state in this sweep, so the level is the size of one "
+            f"outbreak. At R0 = {number(row['r0'])} it infects {level} of the population; {theory}."
+        )
+    text = f"At R0 = {number(row['r0'])} the endemic level is {level} of the population; {theory}."
+    lost = table[(table["level_theory"] > 0) & (table["level_extinct"] > 0.1 * table["level_runs"])]
+    if len(lost):
+        row = lost.sort_values(["scale", "r0"]).iloc[-1]
+        text += (
+            " Being above the threshold does not ensure that the infection lasts: at R0 = "
+            f"{number(row['r0'])} among {row['people']:,.0f} people, {row['level_extinct']:,.0f} "
+            f"of {counted(int(row['level_runs']), 'run')} lost it from the endemic state."
+        )
+    return text

@@ -1,0 +1,73 @@
+"""Finds a threshold from runs alone: where early incidence turns from falling to rising."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from fadeout.studies.trials import Trials
+from fadeout.uncertainty import UNKNOWN, Curve, Estimate
+from stimodels.model import Model
+
+_POINTS = 7
+
+# The runs at each point of the successive, narrower grids, as multiples of the study's runs.
+# They are brief, so many cost little.
+_EFFORTS = (5, 25)
+
+# Standard errors by which a trend must differ from 0 to mark one side of the threshold.
+_CLEAR = 2.5
+
+
+def tipping_point(
+    start: Callable[[float], Model],
+    values: Sequence[float],
+    window: float,
+    trials: Trials,
+    scale: float,
+    runs: int,
+) -> Estimate:
+    """The value at which runs of `start(value)` make as many new cases in one window as the last.
+
+    `values` go from the safe side to the dangerous one, and must span the answer.
+    """
+
+    def trends(grid: Sequence[float], effort: int) -> np.ndarray:
+        count = max(runs, int(runs * effort * trials.speed))
+        return np.array([_trend(start(each), window, trials, scale, count) for each in grid]).T
+
+    trend, error = trends(values, 1)
+    rising = np.flatnonzero(trend > _CLEAR * error)
+    last = rising[0] if rising.size else len(values) - 1
+    first = np.flatnonzero(trend[:last] < -_CLEAR * error[:last]).max(initial=0)
+    low, high = sorted((values[first], values[last]))
+    if low == high:
+        return UNKNOWN
+    offsets = np.linspace(-1, 1, _POINTS)
+    for effort in _EFFORTS:
+        middle, reach = (low + high) / 2, (high - low) / 2
+        trend, error = trends(list(middle + reach * offsets), effort)
+        root = Curve(offsets, trend, error, degree=2).crossing(0)
+        found = Estimate(*(middle + reach * each for each in root))
+        if not min(values) <= found.value <= max(values):
+            return UNKNOWN
+        margin = max(reach / 2, found.high - found.low)
+        low, high = max(found.value - margin, min(values)), min(found.value + margin, max(values))
+    return found
+
+
+def _trend(
+    model: Model, window: float, trials: Trials, scale: float, runs: int
+) -> tuple[float, float]:
+    """(b - a) / (b + a), where a and b are the cases in the second and third windows; its error.
+
+    The first window is left out, while the mix of cases forgets how it began.
+    """
+    outcomes_by = trials.outcomes(model, scale, runs)
+    earlier, later = np.diff([outcomes_by(k * window)["infections"] for k in (1, 2, 3)], axis=0)
+    both = (later + earlier).astype(float)
+    if np.count_nonzero(both) < 10:
+        return -1.0, 1.0
+    trend = (later - earlier).sum() / both.sum()
+    spread = max((later - earlier - trend * both).std(ddof=1), 1 / math.sqrt(runs))
+    return trend, spread / (both.mean() * math.sqrt(runs))
