@@ -13,11 +13,14 @@ from abm.batches import OUTCOMES, Integers, Job
 from abm.ensembles import Runs
 from abm.memory import require_memory
 from abm.tally import Tally
+from stimodels import quantities
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError, quoted, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from fadeout.history import History
 
 QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
@@ -30,13 +33,13 @@ class Ensemble:
     """Many runs of one model. `ensemble["I"]` is a compartment's people by (run, time).
 
     Attributes:
-        model, seed, scale, until: What was simulated.
+        model, seed, scale, until, engine: What was simulated.
         times: When the runs were looked at; empty if only outcomes were kept.
     """
 
     def __init__(self, job: Job, runs: Runs) -> None:
         self.model, self.seed, self.scale, self.until = job.model, job.seed, job.scale, job.until
-        self.times = job.times
+        self.times, self.engine, self._job = job.times, job.engine, job
         self._records, self._tally = runs.records, runs.tally
 
     def __len__(self) -> int:
@@ -102,6 +105,18 @@ class Ensemble:
                 **{name: self[name].ravel() for name in names},
             }
         )
+
+    def history(self, run: int = 0) -> History:
+        """Make one run of individuals again, with its event log, who infected whom, and more."""
+        from fadeout.history import History
+
+        if self.engine != "individuals":
+            raise FadeoutError(
+                'only individuals have a history. Simulate with engine="individuals".'
+            )
+        if (run := quantities.whole(run, "run", least=0)) >= len(self):
+            raise FadeoutError(f"there is no run {run}: the runs are 0 to {len(self) - 1}.")
+        return History(self._job, run)
 
     def plot(self) -> Figure:
         """Draw the runs' mean and bands over time, and the spread of their outcomes."""

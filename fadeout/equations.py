@@ -12,6 +12,7 @@ from fadeout.wording import moment
 from stimodels.dynamics import Dynamics
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import as_equations
 from stimodels.schedule import chosen_scale, default_times, schedule
 
 
@@ -27,19 +28,22 @@ def solve(
     The result is indexed by time and is in people: a column a compartment, then any derived
     values. The arguments are those of `simulate`; `until=math.inf` goes on until nothing changes.
 
+    The equations have everyone mix freely, and a timed stage as a chain of exponential parts.
+
     It warns if a rate would take people from an empty compartment. None are taken, so the solution
     then differs from that of the equations as written.
     """
     model = as_model(model)
     scale = chosen_scale(model, scale)
-    grid = schedule(model, until, times).times
+    grid, equations = schedule(model, until, times).times, as_equations(model, scale)
     if grid is None:
-        grid = default_times(model, settling_time(model))
-    people = scale * trajectory(model, grid)
-    for note in shortfall_note(model, grid[-1]):
+        grid = default_times(model, settling_time(equations))
+    people = scale * trajectory(equations, grid)
+    for note in shortfall_note(equations, grid[-1]):
         warnings.warn(note, Caution, stacklevel=2)
-    columns = dict(zip(model.compartments, people, strict=True))
-    columns |= Dynamics(model).reported(people, grid, scale)
+    columns = dict(zip(equations.compartments, people, strict=True))
+    columns |= Dynamics(equations).reported(people, grid, scale)
+    columns = {name: columns[name] for name in (*model.compartments, *model.derived)}
     return pd.DataFrame(columns, index=pd.Index(grid, name="time"))
 
 

@@ -50,7 +50,7 @@ def listed(items: Sequence[str]) -> str:
 
 def moment(model: Model, time: float) -> str:
     """A point in time, as in "year 20"."""
-    unit = model.time_unit.removesuffix("s") if len(model.time_unit) > 3 else ""
+    unit = model.time_unit.removesuffix("s") if len(model.time_unit) > 2 else ""
     return f"{unit or ('step' if model.discrete else 'time')} {number(time)}"
 
 

@@ -43,9 +43,31 @@ def assert_mean(sample, expected):
     assert abs(sample.mean() - expected) <= Z * sample.std(ddof=1) / np.sqrt(len(sample))
 
 
+def assert_same_law(one, other):
+    """Two samples of whole numbers, by a chi-square test on bins that hold equal shares."""
+    edges = np.unique(np.quantile([*one, *other], np.linspace(0, 1, 13)[1:-1], method="lower"))
+    table = np.array(
+        [np.bincount(np.searchsorted(edges, x), None, len(edges) + 1) for x in (one, other)]
+    )
+    table = table[:, table.any(axis=0)]
+    assert table.shape[1] == 1 or stats.chi2_contingency(table).pvalue > ALPHA
+
+
+def marginal(law, view):
+    """The law of `view(state)`."""
+    summed = defaultdict(float)
+    for state, chance in law.items():
+        summed[view(state)] += chance
+    return summed
+
+
 def master_equation(start, moves, time):
-    """{state: chance} at `time`, where `moves(*state)` gives (next state, rate) pairs."""
-    states, index = [start], {start: 0}
+    """{state: chance} at `time`, where `moves(*state)` gives (next state, rate) pairs.
+
+    `start` is a state, or {state: chance}.
+    """
+    start = start if isinstance(start, dict) else {start: 1}
+    states, index = list(start), {state: number for number, state in enumerate(start)}
     rates = defaultdict(float)
     for state in states:
         for following, rate in moves(*state):
@@ -58,7 +80,8 @@ def master_equation(start, moves, time):
     for (source, target), rate in rates.items():
         generator[source, target] += rate
         generator[source, source] -= rate
-    return dict(zip(states, linalg.expm(generator * time)[0], strict=True))
+    chances = list(start.values()) @ linalg.expm(generator * time)[: len(start)]
+    return dict(zip(states, chances, strict=True))
 
 
 def reed_frost_final_size(susceptible, infected, p):

@@ -81,7 +81,8 @@ class Plan:
 
     def _set_routes(self) -> None:
         w, model, contacts = self.world, self.model, self.contacts
-        number = {None: NOBODY, **{name: index for index, name in enumerate(model.compartments)}}
+        number: dict[str | None, int] = {name: i for i, name in enumerate(model.compartments)}
+        number[None] = NOBODY
         timed = {name for stage in model.durations for name in stage_exits(model, stage)}
         transitions = [route.transition for route in self.routes]
         each_moves = [moves(each) for each in transitions]

@@ -20,7 +20,7 @@ from abm.lanes import primitive
 
 
 class Struct:
-    """Subclasses annotate their fields as `int`, `float` or `NDArray[...]`. All begin as zero."""
+    """Subclasses annotate their fields as `int`, `float` or `Annotated[NDArray, dtype]`."""
 
     _fields: ClassVar[dict[str, tuple[int, Any]]]  # name: slot, and int, float or an array's dtype
 
@@ -28,7 +28,7 @@ class Struct:
         cls._fields = {
             name: (
                 slot,
-                kind if kind in (int, float) else np.dtype(get_args(get_args(kind)[-1])[0]),
+                kind if kind in (int, float) else np.dtype(get_args(kind)[-1]),
             )
             for slot, (name, kind) in enumerate(cls.__annotations__.items())
         }
@@ -134,7 +134,7 @@ def _field(context: Any, builder: Any, struct: _StructType, value: Any, name: st
 @extending.lower_getattr_generic(_StructType)
 def _get(context: Any, builder: Any, struct: _StructType, value: Any, name: str) -> Any:
     # Code that reads a struct here is all branches and loops of a few turns. Left to itself LLVM
-    # vectorises those loops and copies every callee, which runs slowly and takes minutes to compile.
+    # vectorises those loops and copies every callee, which is slow and takes minutes to compile.
     attributes = builder.function.attributes
     attributes.add("optsize")
     if "alwaysinline" not in attributes:

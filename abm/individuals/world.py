@@ -1,5 +1,7 @@
 """All that one run of individuals consists of."""
 
+from typing import Annotated, Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,11 +18,13 @@ BY_RATE, BY_CONTACT, BY_CLOCK = range(3)
 # Entries of the log that are not one of the model's moves.
 PAIRED, PARTED, EDITED = -1, -2, -3
 
-Flags = NDArray[np.int8]
-Shorts = NDArray[np.int16]
-Ints = NDArray[np.int32]
-Longs = NDArray[np.int64]
-Reals = NDArray[np.float64]
+# Any array may be assigned to a field, and is converted to the field's own type.
+Flags = Annotated[NDArray[Any], np.int8]
+Shorts = Annotated[NDArray[Any], np.int16]
+Ints = Annotated[NDArray[Any], np.int32]
+Longs = Annotated[NDArray[Any], np.int64]
+Words = Annotated[NDArray[Any], np.uint64]
+Reals = Annotated[NDArray[Any], np.float64]
 
 
 class World(Struct):
@@ -139,7 +143,7 @@ class World(Struct):
     offers_made: int
 
     # Random numbers: see abm.individuals.draws.
-    key: NDArray[np.uint64]
+    key: Words
     streams: Reals
     uniforms: Reals
     uniforms_left: int

@@ -1,0 +1,168 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fadeout as fo
+from abm.batches import Job
+from abm.individuals.plan import Plan
+from abm.individuals.run import Run
+from tests.laws import assert_law, assert_mean, marginal, master_equation
+
+CLASSES = {"core": {"share": 0.1, "activity": 8}, "rest": {"share": 0.9, "activity": 1}}
+
+
+def partnered(name="two-sex-sis", **settings):
+    return fo.load(name).set(contacts="partnerships", **settings)
+
+
+@pytest.mark.usefixtures("either_loop")
+def test_three_couples_worth_of_people_obey_their_master_equation():
+    """A state is the number of pairs (man, woman) that are SS, IS, SI and II, and single cases."""
+    duration, gap, acts = 0.5, 0.25, 3
+
+    def moves(*state):
+        def after(*changes):
+            return tuple(np.add(state, changes).tolist())
+
+        ss, is_, si, ii, men, women = state
+        free = 3 - ss - is_ - si - ii
+        kinds = [(0, 0), (1, 0), (0, 1), (1, 1)]
+        for pair, (man, woman) in zip(np.eye(4, dtype=int), kinds, strict=True):
+            yield after(*-pair, man, woman), pair @ state[:4] / duration
+            ways = (men if man else free - men) * (women if woman else free - women)
+            yield after(*pair, -man, -woman), ways / (free * gap) if free else 0
+        yield after(0, -1, 0, 1, 0, 0), acts * 0.9 * is_
+        yield after(0, 0, -1, 1, 0, 0), acts * 0.5 * si
+        yield from [(after(1, -1, 0, 0, 0, 0), 2 * is_), (after(0, 0, 1, -1, 0, 0), 2 * ii)]
+        yield from [(after(1, 0, -1, 0, 0, 0), si), (after(0, 1, 0, -1, 0, 0), ii)]
+        yield from [(after(0, 0, 0, 0, -1, 0), 2 * men), (after(0, 0, 0, 0, 0, -1), women)]
+
+    # In the steady state the pairs are binomial, and the one infected woman is anyone.
+    start = {}
+    for pairs in range(4):
+        chance = math.comb(3, pairs) * 2**pairs / 27
+        if pairs:
+            start[pairs - 1, 0, 1, 0, 0, 0] = chance * pairs / 3
+        if pairs < 3:
+            start[pairs, 0, 0, 0, 0, 1] = chance * (1 - pairs / 3)
+    law = marginal(
+        master_equation(start, moves, 1), lambda s: (s[1] + s[3] + s[4], s[2] + s[3] + s[5])
+    )
+    chances = {"Im": 0.9, "If": 0.5}
+    model = partnered(c1=3, c2=3, Im=0, If=1, duration=duration, gap=gap, acts=acts, chance=chances)
+    runs = fo.simulate(model, runs=40_000, seed=1, times=[1], threads=1)
+    assert_law(np.column_stack([runs["Im"], runs["If"]]), law)
+
+
+@pytest.mark.parametrize(
+    ("duration", "men", "women"),
+    [(0.02, 0.237454, 0.328883), (0.05, 0.17533, 0.242944), (0.1, 0.067364, 0.093405)],
+)
+def test_endemic_levels_are_the_reference_values(duration, men, women):
+    model = partnered(duration=duration, Im=5000 * men, If=5000 * women)
+    times = np.linspace(1, 2.5, 26) * 120 * duration  # the longer, the slower they settle
+    runs = fo.simulate(model, runs=10, seed=1, scale=2, times=times)
+    assert_mean(runs["Im"].mean(axis=1) / 10_000, men)
+    assert_mean(runs["If"].mean(axis=1) / 10_000, women)
+
+
+def test_the_infection_dies_out_in_long_partnerships_though_the_ode_keeps_it():
+    model = partnered(duration=0.2)
+    assert fo.solve(model)["Im"].iloc[-1] > 1000
+    runs = fo.simulate(model, runs=10, seed=1, until=math.inf, keep="outcomes")
+    assert runs.outcomes["extinction_time"].max() < 100
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "until", "scale"),
+    [
+        ("sis", {"S": 800, "I": 200}, 1, 2),
+        ("two-sex-sis", {"c1": 3000, "Im": 1000, "If": 200}, 0.3, 0.4),
+        ("two-sex-sis", {"c1": 3000, "Im": 1000, "concurrency": 0.5}, 0.2, 0.2),
+        ("two-sex-logistic", {"alpha": 0.3}, 1.5, 50),
+    ],
+)
+def test_short_partnerships_tend_to_the_ode(name, settings, until, scale):
+    model = partnered(name, duration=until / 150, **settings)
+    runs = fo.simulate(model, runs=30, seed=1, times=[until], scale=scale)
+    solution = fo.solve(model, times=[0, until], scale=scale)
+    for each in model.infected:
+        first, last = solution[each]
+        assert abs(last - first) > 0.1 * last
+        assert runs[each].mean() == pytest.approx(last, rel=0.04)
+
+
+def test_a_survey_finds_what_was_set():
+    history = fo.simulate(partnered(duration=0.5, gap=0.25), runs=1, seed=1, until=5).history()
+    table = history.partnership_statistics().set_index("sex")
+    assert table["people"].tolist() == [5000, 5000]
+    assert (table["concurrent"] == 0).all()
+    found = table[["partnered", "new_partners", "mean_duration", "recent_partners"]]
+    assert_allclose(found, [[2 / 3, 4 / 3, 0.5, 2 / 3 + 4 / 3]] * 2, rtol=0.03)
+
+
+def test_full_concurrency_gives_poisson_partners_from_the_start():
+    model = partnered("sis", duration=1.5, gap=1, concurrency=1)
+    history = fo.simulate(model, runs=1, seed=1, until=1e-9, scale=20).history()
+    degrees = np.bincount(
+        history.partnerships[["person", "partner"]].to_numpy().ravel(), None, 20_000
+    )
+    assert_law(degrees, {k: math.exp(-1.5) * 1.5**k / math.factorial(k) for k in range(20)})
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"c2": 2000},
+        {"concurrency": 0.3, "c1": 3000},
+        {"classes": CLASSES},
+        {"classes": CLASSES, "assortativity": 0.7, "concurrency": 0.2, "c1": 4000},
+    ],
+)
+def test_runs_start_steady_at_the_number_of_pairs_that_sets_the_rate_per_contact(settings):
+    model = partnered(duration=1, gap=1, Im=0, If=0, **settings)
+    plan = Plan(Job(model, 1, 1.0, 5, np.empty(0)))
+    run, first, last = Run(plan, watched=True), [], []
+    for number in range(15):
+        run.start(number)
+        first.append(run.world.pairs)
+        run.advance(5)
+        last.append(run.world.pairs)
+    expected = plan.most_partners * min(model.parameters["c1"], model.parameters["c2"])
+    assert_mean(first, expected)
+    assert_mean(last, expected)
+
+
+@pytest.mark.parametrize("concurrency", [0, 0.5])
+def test_no_partnership_is_one_sided_or_outlives_a_partner(concurrency):
+    model = partnered("syphilis-complications", duration=2, concurrency=concurrency, pi_m=9, pi_f=9)
+    run = Run(Plan(Job(model, 1, 3.0, 30, np.empty(0))), watched=True)
+    run.start(0)
+    w, inactive = run.world, model.compartments.index("C")
+    for time in np.linspace(0, 30, 40):
+        run.advance(time)
+        sides = [
+            (person, int(partner))
+            for person in range(w.people)
+            for partner in w.partner[w.first_link[person] :][: w.degree[person]]
+        ]
+        assert 100 < len(set(sides)) == len(sides) == 2 * w.pairs
+        assert set(sides) == {(other, one) for one, other in sides}
+        assert all(
+            w.state[one] not in (-1, inactive) and w.kind[one] != w.kind[other]
+            for one, other in sides
+        )
+        assert (w.degree[: w.people].max() > 1) == bool(concurrency)
+        assert (np.bincount(run.people().state, minlength=w.states) == w.counts).all()
+    assert w.born > w.people > 0
+
+
+@pytest.mark.usefixtures("either_loop")
+@pytest.mark.parametrize("values", [{"c2": 0, "If": 0}, {"c1": 0, "c2": 0, "Im": 0, "If": 0}])
+@pytest.mark.parametrize("kind", ["partnerships", "network"])
+def test_an_empty_sex_breaks_nothing(kind, values):
+    runs = fo.simulate(fo.load("two-sex-sis").set(contacts=kind, **values), runs=5, seed=1)
+    assert not runs.outcomes["infections"].any()
+    assert runs.outcomes["extinction_time"].notna().all()
