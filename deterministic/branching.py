@@ -2,10 +2,18 @@
 
 import numpy as np
 
+from deterministic.conditions import require_whole_cases
 from deterministic.invasion import Invasion
 from stimodels.dynamics import Floats
 
 _NEWTON_STEPS = 100
+
+
+def extinction_chance(invasion: Invasion, scale: float) -> float:
+    """The chance that the lines of all the model's first cases die out."""
+    require_whole_cases(invasion.model, scale)
+    cases = invasion.field.dynamics.initial_counts(scale)[invasion.field.infected]
+    return float(np.prod(extinction_chances(invasion) ** cases))
 
 
 def extinction_chances(invasion: Invasion) -> Floats:

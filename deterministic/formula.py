@@ -40,12 +40,14 @@ def r0_formula(invasion: Invasion) -> str | None:
     if radius is None:
         return None
     formula = radius.xreplace(meanings)
+    formula = min(formula, sympy.factor_terms(formula), key=lambda each: len(str(each)))
     values = invasion.field.dynamics.values(invasion.healthy)
+    formula = formula.replace(sympy.Abs, lambda inner: inner)  # as in the root of a square
     value = formula.xreplace(
         {each: sympy.Float(values[each.name]) for each in formula.free_symbols}
     )
     text = str(formula).replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
-    # A rate with a corner or a 0 / 0 at the healthy state can defeat the algebra.
+    # A negative parameter, a corner, or a 0 / 0 at the healthy state can defeat the algebra.
     agrees = value.is_Number and math.isclose(value, invasion.r0, rel_tol=1e-8)
     return text if agrees and len(text) <= _LONGEST else None
 

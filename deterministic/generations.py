@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from deterministic.conditions import require_steady_rates
+from deterministic.conditions import require_steady_rates, require_whole_cases
 from deterministic.state_space import Integers, binomial_chances, checked_rates, past_limit, tallies
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.model import Model
@@ -45,6 +45,7 @@ def single_outbreak(model: Model, scale: float) -> Outbreak | None:
         return None
 
     require_steady_rates(model)
+    require_whole_cases(model, scale)
     dynamics = Dynamics(model)
     start = dynamics.initial_counts(scale)
     people = start[s] + start[i]

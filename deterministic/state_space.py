@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import sparse, special
 from scipy.sparse.csgraph import breadth_first_order
 
-from deterministic.conditions import require_steady_rates
+from deterministic.conditions import require_steady_rates, require_whole_cases
 from stimodels.dynamics import ROUNDING, Dynamics, Floats
 from stimodels.errors import LimitError, ModelError
 from stimodels.expressions import names_in
@@ -65,6 +65,7 @@ def explore(
     keep a tally are left at their start.
     """
     require_steady_rates(model)
+    require_whole_cases(model, scale)
     dynamics = Dynamics(model)
     # A state is a row: the compartments, then the cases so far.
     cases = [count_cases * new_infections(model, each) for each in model.transitions]

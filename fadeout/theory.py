@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from deterministic import equilibria as resting
-from deterministic.branching import extinction_chances
+from deterministic.branching import extinction_chance
 from deterministic.exact import Exact
 from deterministic.invasion import Invasion
 from stimodels.dynamics import Floats
@@ -50,9 +50,7 @@ def extinction_probability(model: Model | Source, *, scale: float | None = None)
     model = as_model(model)
     scale = chosen_scale(model, scale)
     with located(model.origin):
-        invasion = Invasion(model)
-    cases = invasion.field.dynamics.initial_counts(scale)[invasion.field.infected]
-    return float(np.prod(extinction_chances(invasion) ** cases))
+        return extinction_chance(Invasion(model), scale)
 
 
 def final_size_distribution(model: Model | Source, *, scale: float | None = None) -> Floats:

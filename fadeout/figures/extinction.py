@@ -61,7 +61,10 @@ def _fade_out(result: Extinction, figure: FigureBase) -> None:
         for index, name in enumerate(table["first_case"].unique()):
             rows = table[(table["varied"] == varied) & (table["first_case"] == name)]
             rows = rows.sort_values(varied)
-            axes.plot(rows[varied], rows["theory"], **THEORY, label="Branching theory")
+            theory = rows.set_index(varied)["theory"]
+            if varied == "r0" and theory.iloc[0] == 1 and rows["r0"].max() > 1:
+                theory.loc[1.0] = 1.0  # the corner, which lies between two points
+            axes.plot(theory.sort_index(), **THEORY, label="Branching theory")
             draw_estimates(
                 axes,
                 rows[varied],

@@ -30,8 +30,10 @@ _FEWEST_RUNS, _MOST_RUNS, _MOST_NUMBERS = 32, 40_000, 2e7
 _LONGEST_RUN = 5e7  # events, at the largest default size
 
 # The laws of -1/2 and -1 are limits, so slopes are fitted from where the error is below this.
-SMALL_ERROR = 0.2
-RESOLVED = 3  # standard errors
+_SMALL_ERROR = 0.2
+_RESOLVED = 3  # standard errors
+# Fade-out has a bias of its own, which follows no power law, so it must be rarer than this.
+_RARE = 0.01
 # On the log scale, how far higher-order terms may move a point off its line.
 _BEND = 0.01
 
@@ -103,7 +105,7 @@ def _default_sizes(model: Model, events: float, speed: float) -> tuple[Model, fl
             f"{model.origin}: the model has {events / start.sum():.3g} events for each person, "
             "too many for three decades of sizes. Lower until, or give scales."
         )
-    boost = _FIRST_CASES / (lowest * cases) if 0 < lowest * cases < 1 else 1.0
+    boost = float(_FIRST_CASES / (lowest * cases)) if 0 < lowest * cases < 1 else 1.0
     if boost > 1:
         start[_watched(model)] *= boost
         model = started_at(model, start)
@@ -118,6 +120,7 @@ class _Distance(NamedTuple):
     errors: Floats  # each run's largest
     gaps: Floats  # of the mean, at each time
     gap_errors: Floats
+    extinct: Floats  # the share of runs, at each time
 
 
 def _distance(model: Model, scale: float, runs: int, times: Floats, trials: Trials) -> _Distance:
@@ -134,8 +137,9 @@ def _distance(model: Model, scale: float, runs: int, times: Floats, trials: Tria
     totals = np.sum([ensemble[model.compartments[each]] for each in watched], axis=0)
     gaps = (totals - expected) / expected.max()
     gap_errors = gaps.std(axis=0, ddof=1) / math.sqrt(runs)
+    extinct = (totals == 0).mean(axis=0)
     return _Distance(
-        scale, int(counts.sum()), np.abs(gaps).max(axis=1), gaps.mean(axis=0), gap_errors
+        scale, int(counts.sum()), np.abs(gaps).max(axis=1), gaps.mean(axis=0), gap_errors, extinct
     )
 
 
@@ -168,13 +172,13 @@ class Convergence(Result):
         counts = np.array([len(each.errors) for each in distances])
         error = np.array([each.errors.mean() for each in distances])
         error_se = np.array([each.errors.std(ddof=1) for each in distances]) / np.sqrt(counts)
-        first = min(np.flatnonzero(error > SMALL_ERROR).max(initial=-1) + 1, len(error) - 2)
+        first = min(np.flatnonzero(error > _SMALL_ERROR).max(initial=-1) + 1, len(error) - 2)
         fitted = (np.arange(len(error)) >= first) & (error_se > 1e-9 * error)
 
         # One time serves for all sizes: the largest gap at each would mistake noise for bias.
-        when = np.abs(distances[first].gaps).argmax()
+        when = np.abs(distances[first].gaps * (distances[first].extinct < _RARE)).argmax()
         bias, bias_se = np.array([(x.gaps[when], x.gap_errors[when]) for x in distances]).T
-        clear = bias * np.sign(bias[first]) > RESOLVED * bias_se
+        clear = bias * np.sign(bias[first]) > _RESOLVED * bias_se
         resolved = fitted & np.logical_and.accumulate(clear | ~fitted)
 
         self.bias_time = float(times[when])

@@ -30,6 +30,7 @@ def convergence_report(result: Convergence) -> Report:
         brief[f"{name}, %"] = [rounded(100 * each, 3) for each in table[name]]
         reach = table[f"{name}_high"] - table[name]
         brief[f"± {name}"] = [rounded(100 * each, 2) for each in reach]
+    watched = " + ".join(result._watched)
     raised = (
         f"The first cases were multiplied by {number(result._boost)}, so that sizes small enough "
         "to simulate have some. Give scales to study the model's own start."
@@ -50,7 +51,7 @@ def convergence_report(result: Convergence) -> Report:
             *[raised] * (result._boost > 1),
         ],
         brief=brief,
-        brief_title=f"Distance in {' + '.join(result._watched)}, as a share of its peak in the {ode}",
+        brief_title=f"Distance in {watched}, as a share of its peak in the {ode}",
         tables={"convergence": table},
         plates=plates,
         facts={
@@ -60,7 +61,8 @@ def convergence_report(result: Convergence) -> Report:
         method=(
             f"At each size the {ode} starts from the runs' whole people. A run's error is its "
             f"largest distance from the {ode} at the output times. The bias is the mean of the "
-            f"runs less the {ode}, at the time when that is largest at the first size fitted. "
+            f"runs less the {ode}, at the time when that is largest at the first size fitted, "
+            "among the times by which fade-out is rare. "
             "Slopes are by weighted least squares on log scales, and their intervals widen if the "
             "points scatter by more than their errors. They are limits for large populations, so "
             "sizes with large errors are left out, as are biases that are lost in noise."
@@ -98,8 +100,9 @@ def _error(result: Convergence) -> str:
         return "The runs do not vary at enough of these sizes to give their error a slope."
     first, last = table.iloc[0], table.iloc[-1]
     return (
-        f"A run's error goes from {percent(first['error'])} at scale {first['scale']:g} to "
-        f"{percent(last['error'])} at scale {last['scale']:g}. {_slope(result, 'error', -0.5)}"
+        f"A run's error goes from {percent(first['error'])} at scale {number(first['scale'])} "
+        f"to {percent(last['error'])} at scale {number(last['scale'])}. "
+        f"{_slope(result, 'error', -0.5)}"
     )
 
 

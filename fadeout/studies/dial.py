@@ -89,8 +89,10 @@ def chosen_dial(model: Model, parameter: str | None, targets: Sequence[float]) -
         values = dial.values_for(targets)
         if len(values) == len(targets) and values == sorted(values):
             return dial
+    r0 = Invasion(model).r0
     raise NotApplicable(
-        f"R0 is {Invasion(model).r0:.3g}, and no change in the infection rates takes it through 1. "
+        f"R0 is {'infinite' if r0 == math.inf else f'{r0:.3g}'}, and no change in the infection "
+        "rates takes it through 1. "
         "A model has a threshold only if its cases both spread the infection and come to an end."
     )
 

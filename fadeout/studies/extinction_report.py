@@ -128,11 +128,11 @@ def _lifetimes(result: Extinction) -> str:
         sentences.append(f"{text}{exact}.")
     if len(known) < len(table):
         unknown = table[table["mean"].isna()]
-        last = unknown.iloc[-1]
+        last, which = unknown.iloc[-1], "At the largest size it" if len(unknown) > 1 else "It"
         exact = "" if math.isnan(last["exact"]) else f"; the exact mean is {number(last['exact'])}"
         sentences.append(
             f"Among {listed([f'{each:,}' for each in unknown['people']])} people the runs were cut "
-            f"short too soon to give a mean. It is{' at the largest' * (len(unknown) > 1)} over "
+            f"short too soon to give a mean. {which} is over "
             f"{length_of_time(model, last['low'])}{exact}."
         )
     if result._no_exact:

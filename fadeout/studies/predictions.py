@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from deterministic import linear_noise
-from deterministic.branching import extinction_chances
+from deterministic.branching import extinction_chance, extinction_chances
 from deterministic.conditions import NotApplicable
-from deterministic.equilibria import equilibria
+from deterministic.equilibria import Equilibrium, equilibria
 from deterministic.exact import Exact, Law
 from deterministic.formula import r0_formula
 from deterministic.invasion import Invasion
@@ -40,6 +40,10 @@ class Predictions:
         self.invasion = self._attempt("R0 or branching theory", lambda: Invasion(model))
         self.formula = r0_formula(self.invasion) if self.invasion else None
         self.fade_outs = extinction_chances(self.invasion) if self.invasion else None
+        self.fade_out = None
+        if invasion := self.invasion:
+            what = "chance of extinction from the start"
+            self.fade_out = self._attempt(what, lambda: extinction_chance(invasion, self.scale))
         self.equilibria = self._attempt("equilibria", lambda: equilibria(model))
         self.path = self._attempt("linear noise along the path", self._path)
         self.mean_time = self._listing("mean time to extinction", exact.mean_extinction_time)
@@ -47,10 +51,12 @@ class Predictions:
         self.law = self._listing("exact law at a time", self._law)
         self.final_sizes = self._attempt("final-size distribution", exact.final_sizes)
 
-    def scatter(self, state: np.ndarray) -> np.ndarray | None:
+    def scatter(self, point: Equilibrium) -> np.ndarray | None:
         """The linear-noise standard deviations, in people, at an equilibrium that has them."""
-        with suppress(NotApplicable):
-            return np.sqrt(self.scale * linear_noise.stationary_variances(self.model, state))
+        if point.stable:
+            with suppress(NotApplicable):
+                variances = linear_noise.stationary_variances(self.model, point.state)
+                return np.sqrt(self.scale * variances)
         return None
 
     def law_table(self, law: Law) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.parser import NAME
 
 _MOST_NAMED = 6
+_FAR = 0.2  # from the healthy state, as a share of its people
 
 
 def predictions_report(theory: Predictions) -> Report:
@@ -30,7 +31,7 @@ def predictions_report(theory: Predictions) -> Report:
 
         return predictions.plates(theory)
 
-    paragraphs = [*_invasion(theory, facts), *_equilibria(theory), " ".join(_exact(theory, facts))]
+    paragraphs = [*_invasion(theory), *_equilibria(theory), " ".join(_exact(theory, facts))]
     resting = tables["equilibria"].to_dict("records") if "equilibria" in tables else None
     return Report(
         title=f"{model.name}: what theory predicts",
@@ -59,11 +60,11 @@ def predictions_report(theory: Predictions) -> Report:
 
 
 def _quantities(theory: Predictions) -> Iterator[tuple[str, float]]:
-    if (invasion := theory.invasion) and theory.fade_outs is not None:
-        cases = invasion.field.dynamics.initial_counts(theory.scale)[invasion.field.infected]
+    if invasion := theory.invasion:
         yield "r0", invasion.r0
         yield "growth_rate", invasion.growth_rate
-        yield "extinction_probability", float(np.prod(theory.fade_outs**cases))
+    if theory.fade_out is not None:
+        yield "extinction_probability", theory.fade_out
     if theory.final_sizes is not None:
         yield "mean_final_size", _mean(theory.final_sizes)
     if theory.mean_time is not None:
@@ -85,7 +86,7 @@ def _tables(theory: Predictions) -> Iterator[tuple[str, pd.DataFrame]]:
     if theory.equilibria:
         rows = []
         for index, each in enumerate(theory.equilibria, 1):
-            scatter = theory.scatter(each.state)
+            scatter = theory.scatter(each)
             for row, name in enumerate(theory.model.compartments):
                 sd = math.nan if scatter is None else scatter[row]
                 rows.append((index, each.stable, name, theory.scale * each.state[row], sd))
@@ -101,7 +102,7 @@ def _tables(theory: Predictions) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "quasi-stationary", theory.law_table(theory.lingering)
 
 
-def _invasion(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
+def _invasion(theory: Predictions) -> Iterator[str]:
     model, invasion = theory.model, theory.invasion
     if invasion is None or theory.fade_outs is None:
         return
@@ -124,19 +125,23 @@ def _invasion(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
         f"{percent(chance)} from one case in {in_compartment(model, name)}"
         for name, chance in zip(invasion.types, theory.fade_outs, strict=True)
     ]
-    yield (
+    text = (
         "By branching theory, which is for a large and healthy population, the chance of dying "
-        f"out early is {listed(chances[:_MOST_NAMED])}. From the model's own first cases it is "
-        f"{number(facts['extinction_probability'])}."
+        f"out early is {listed(chances[:_MOST_NAMED])}."
     )
+    if theory.fade_out is not None:
+        text += f" From the model's own first cases it is {number(theory.fade_out)}."
+        if np.abs(invasion.field.start - invasion.healthy).sum() > _FAR * invasion.healthy.sum():
+            text += " But the model starts far from its healthy state, so its runs may differ."
+    yield text
 
 
 def _equilibria(theory: Predictions) -> Iterator[str]:
     if theory.equilibria is None:
         return
-    lines = []
+    lines, continuum = [], sum(not each.isolated for each in theory.equilibria) > 1
     for each in theory.equilibria:
-        scatter = theory.scatter(each.state)
+        scatter = theory.scatter(each)
         parts = []
         for row in np.flatnonzero(each.state):
             sd = "" if scatter is None or not scatter[row] else f" ± {number(scatter[row])}"
@@ -144,7 +149,7 @@ def _equilibria(theory: Predictions) -> Iterator[str]:
             parts.append(f"{theory.model.compartments[row]} = {people}{sd}")
         shown = ", ".join(parts[: 2 * _MOST_NAMED]) + ", ..." * (len(parts) > 2 * _MOST_NAMED)
         kind = ("Stable" if each.stable else "Unstable") + ", one of a continuum" * (
-            not each.isolated
+            continuum and not each.isolated
         )
         lines.append(f"{kind}: {shown or 'nobody at all'}.")
     if not lines:
@@ -159,8 +164,8 @@ def _exact(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
     model = theory.model
     if theory.final_sizes is not None:
         yield (
-            f"An outbreak has {number(facts['mean_final_size'], 4)} further cases on average, and "
-            f"none with chance {number(theory.final_sizes[0])}."
+            f"An outbreak has {number(facts['mean_final_size'], 4)} further cases on average. "
+            f"The chance of none is {number(theory.final_sizes[0])}."
         )
     if theory.mean_time == math.inf:
         yield "The infection may stay for ever, so its mean time to extinction is infinite."
@@ -174,7 +179,7 @@ def _exact(theory: Predictions, facts: dict[str, float]) -> Iterator[str]:
             f"At {moment(model, theory.until)} the exact law, over "
             f"{counted(len(theory.law.chances), 'state')}, has "
             f"{number(_mean(theory.infected_law(theory.law)), 4)} people "
-            f"{'infected' if model.infected else 'present'} on average, and none with chance "
+            f"{'infected' if model.infected else 'present'} on average. The chance of none is "
             f"{number(facts['chance_extinct_at_until'])}."
         )
 

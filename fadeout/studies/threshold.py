@@ -25,7 +25,10 @@ from stimodels.model import Model
 from stimodels.structure import new_infections
 
 _R0S = (0.5, 0.7, 0.85, 0.95, 1.05, 1.15, 1.3, 1.5, 1.75, 2.0)
-_PEOPLE = (1_000, 10_000, 100_000)
+
+# Births and deaths cost events in every run, so they lower the largest default size: to where
+# there are this many of them in the lifetime of a case.
+_TURNOVER = 2000
 
 # Long runs in a large population vary little, so a level needs few of them.
 _LEVEL_EVENTS = 5e4  # for each of the study's runs
@@ -48,7 +51,8 @@ def threshold(
 
     Args:
         parameter, values: What to sweep. By default an infection rate, for R0 from 0.5 to 2.
-        scales: The sizes, by default of about 1,000, 10,000 and 100,000 people.
+        scales: The sizes, by default three, from about 1,000 people to 100,000, or to as few as
+            10,000 if there are births and deaths to simulate.
         runs: At each point, for the chance of an outbreak. The other counts follow from it.
 
     See `simulate` for the other arguments.
@@ -58,7 +62,7 @@ def threshold(
     if values is not None and parameter is None:
         raise FadeoutError("values are those of a parameter. Name it too.")
     with located(model.origin):
-        size = Population(model).size
+        population = Population(model)
         dial = chosen_dial(model, parameter, _R0S)
         if values is None:
             values = [rounded(value, 6) for value in dial.values_for(_R0S)]
@@ -69,8 +73,16 @@ def threshold(
                 )
         settings = number_list(values, "values", least=2, check=quantities.finite)
     if scales is None:
-        scales = [rounded(people / size, 1) for people in _PEOPLE]
+        scales = _default_scales(population)
     return Threshold(dial, settings, number_list(scales, "scales"), trials, runs)
+
+
+def _default_scales(population: Population) -> list[float]:
+    invasion = population.invasion
+    turnover = invasion.field.flows(0, invasion.healthy).sum() * invasion.duration / population.size
+    costly = turnover and not population.model.discrete
+    most = np.clip(_TURNOVER / turnover, 1e4, 1e5) if costly else 1e5
+    return [rounded(people / population.size, 1) for people in np.geomspace(1e3, most, 3)]
 
 
 class _Level(NamedTuple):
@@ -204,4 +216,4 @@ def _outbreak_size(population: Population) -> _Level:
     until = settling_time(model)
     events = event_totals(model, until)
     cases = events @ [new_infections(model, each) for each in model.transitions]
-    return _Level(model, horizon_of(model, 2 * until), events.sum(), cases)
+    return _Level(model, horizon_of(model, 2 * until), events.sum(), float(cases))

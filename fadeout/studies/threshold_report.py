@@ -108,8 +108,8 @@ def _outbreaks(result: Threshold) -> str:
 def _level(result: Threshold) -> str:
     table = result.table
     row = table[table["scale"] == table["scale"].max()].sort_values("r0").iloc[-1]
-    level = with_interval(tuple(row[["level", "level_low", "level_high"]]), percent)
-    theory = f"the {equations_name(result.model)} has {percent(row['level_theory'])}"
+    level = with_interval(tuple(row[["level", "level_low", "level_high"]]), "{:.2%}".format)
+    theory = f"the {equations_name(result.model)} has {row['level_theory']:.2%}"
     if not result.endemic:
         return (
             "The model has no endemic state in this sweep, so the level is the size of one "

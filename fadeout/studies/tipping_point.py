@@ -12,8 +12,9 @@ from stimodels.model import Model
 _POINTS = 7
 
 # The runs at each point of the successive, narrower grids, as multiples of the study's runs.
-# They are brief, so many cost little.
+# They are brief, so many cost little; if they pass this many events each, there are fewer.
 _EFFORTS = (5, 25)
+_BRIEF = 2000
 
 # Standard errors by which a trend must differ from 0 to mark one side of the threshold.
 _CLEAR = 2.5
@@ -32,21 +33,22 @@ def tipping_point(
     `values` go from the safe side to the dangerous one, and must span the answer.
     """
 
-    def trends(grid: Sequence[float], effort: int) -> np.ndarray:
+    def trends(grid: Sequence[float], effort: float) -> np.ndarray:
         count = max(runs, int(runs * effort * trials.speed))
         return np.array([_trend(start(each), window, trials, scale, count) for each in grid]).T
 
-    trend, error = trends(values, 1)
+    trend, error, events = trends(values, 1)
     rising = np.flatnonzero(trend > _CLEAR * error)
     last = rising[0] if rising.size else len(values) - 1
     first = np.flatnonzero(trend[:last] < -_CLEAR * error[:last]).max(initial=0)
     low, high = sorted((values[first], values[last]))
     if low == high:
         return UNKNOWN
+    cheapness = _BRIEF / max(events[first], _BRIEF)
     offsets = np.linspace(-1, 1, _POINTS)
     for effort in _EFFORTS:
         middle, reach = (low + high) / 2, (high - low) / 2
-        trend, error = trends(list(middle + reach * offsets), effort)
+        trend, error, _ = trends(list(middle + reach * offsets), effort * cheapness)
         root = Curve(offsets, trend, error, degree=2).crossing(0)
         found = Estimate(*(middle + reach * each for each in root))
         if not min(values) <= found.value <= max(values):
@@ -58,16 +60,19 @@ def tipping_point(
 
 def _trend(
     model: Model, window: float, trials: Trials, scale: float, runs: int
-) -> tuple[float, float]:
-    """(b - a) / (b + a), where a and b are the cases in the second and third windows; its error.
+) -> tuple[float, float, float]:
+    """The trend (b - a) / (b + a), its standard error, and the events in a run.
 
-    The first window is left out, while the mix of cases forgets how it began.
+    a and b are the cases in the second and third windows. The first is left out, while the mix of
+    cases forgets how it began.
     """
     outcomes_by = trials.outcomes(model, scale, runs)
-    earlier, later = np.diff([outcomes_by(k * window)["infections"] for k in (1, 2, 3)], axis=0)
+    stages = [outcomes_by(k * window) for k in (1, 2, 3)]
+    earlier, later = np.diff([each["infections"] for each in stages], axis=0)
+    events = 0.0 if model.discrete else stages[-1]["events"].mean()
     both = (later + earlier).astype(float)
     if np.count_nonzero(both) < 10:
-        return -1.0, 1.0
+        return -1.0, 1.0, events
     trend = (later - earlier).sum() / both.sum()
     spread = max((later - earlier - trend * both).std(ddof=1), 1 / math.sqrt(runs))
-    return trend, spread / (both.mean() * math.sqrt(runs))
+    return trend, spread / (both.mean() * math.sqrt(runs)), events

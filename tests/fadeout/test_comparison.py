@@ -6,6 +6,7 @@ from scipy import stats
 import fadeout as fo
 from fadeout.uncertainty import share_interval
 from tests.laws import ALPHA
+from tests.models import sis
 
 # Linear rates: the mean of the runs is the ODE exactly.
 LINEAR = """
@@ -70,3 +71,18 @@ def test_a_model_in_shares_is_told_to_take_a_scale():
 @pytest.mark.parametrize("hits", [0, 3, 40])
 def test_share_intervals_are_scipys(hits):
     assert_allclose(share_interval(hits, 40), stats.binomtest(hits, 40).proportion_ci(), atol=1e-9)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("two-sex-sis", 1), ("kermack-mckendrick", 1000)])
+def test_the_runs_scatter_as_linear_noise_says(name, scale):
+    result = fo.compare(name, runs=8000, seed=1, times=[2, 4], scale=scale)
+    assert_allclose(result.table["sd"], result.table["linear_sd"], rtol=0.04)
+    assert "linear-noise" in result.finding
+
+
+def test_a_comparison_goes_on_without_a_band_where_linear_noise_fails(make_model):
+    model = make_model(sis("S * sqrt(I) / 50 + 1")).set(I=0)
+    result = fo.compare(model, runs=50, seed=1, until=1)
+    assert result.table["linear_sd"].isna().all()
+    assert "finite slopes" in result._report().plates()[0].caption
+    assert result.plot().axes

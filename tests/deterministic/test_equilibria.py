@@ -1,0 +1,94 @@
+"""Equilibria and linear noise, against closed forms."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fadeout as fo
+from deterministic.linear_noise import stationary_variances, variances
+from tests import models
+
+SYPHILIS = [1.925, 2.545455, 0.153571, 0.279221, 0.698052, 1.828896]
+
+
+def assert_equilibria(model, states, stable):
+    table = fo.equilibria(model)
+    assert list(table["stable"]) == stable
+    assert_allclose(table.drop(columns="stable"), states, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "states", "stable"),
+    [
+        (
+            "two-sex-sis",
+            [[5000, 0, 5000, 0], [3611.111, 1388.889, 3076.923, 1923.077]],
+            [False, True],
+        ),
+        ("si", [[1000, 0], [0, 1000]], [False, True]),
+        ("sir", [[1000, 0, 0], [202.8459, 0, 797.1541]], [False, True]),
+        ("sis-logistic", [[0, 0], [1000, 0], [400, 600]], [False, False, True]),
+        ("syphilis-complications", [[3, 4.5, 0, 0, 0, 0], SYPHILIS], [False, True]),
+    ],
+)
+def test_equilibria_of_the_catalogue(name, states, stable):
+    assert_equilibria(name, states, stable)
+
+
+@pytest.mark.parametrize("beta", [0.0005, 0.001])
+def test_up_to_the_threshold_only_the_healthy_state_is_left(beta):
+    assert_equilibria(fo.load("sis").set(beta=beta), [[1000, 0]], [True])
+
+
+@pytest.mark.parametrize("mu", [0.1, 1e-4])
+def test_births_that_match_deaths_conserve_the_population(mu, make_model):
+    s = 2000 * (2 + mu) * (1 + mu) / 6
+    e = mu * (2000 - s) / (2 + mu)
+    i = 2 * e / (1 + mu)
+    model = make_model(models.SEIR_WITH_BIRTHS).set(mu=mu)
+    assert_equilibria(model, [[2000, 0, 0, 0], [s, e, i, i / mu]], [False, True])
+
+
+def test_the_fitter_strain_excludes_the_other(make_model):
+    states = [[1000, 0, 0], [500, 500, 0], [1000 / 3, 0, 2000 / 3]]
+    assert_equilibria(make_model(models.TWO_STRAINS), states, [False, False, True])
+
+
+def test_two_stable_states_and_the_saddle_between_them(make_model):
+    model = make_model(models.sis("S * I^2 / 400"))
+    assert_equilibria(model, [[50, 0], [40, 10], [10, 40]], [True, False, True])
+
+
+def test_a_map_can_overshoot_its_fixed_point(make_model):
+    text = """
+    parameters = { c = 1 }
+    initial = { X = 1 }
+    probabilities = { die = "X -> : min(X / 10, 1)", breed = "X -> 20 X : c * max(1 - X / 10, 0)" }
+    """
+    for chance, stable in ((0.05, True), (0.2, False)):
+        level = 190 * chance / (1 + 19 * chance)
+        assert_equilibria(make_model(text).set(c=chance), [[0], [level]], [False, stable])
+
+
+def test_importation_has_an_equilibrium_though_no_r0(make_model):
+    model = make_model(models.sis("0.25 * S"))
+    assert_equilibria(model, [[40, 10]], [True])
+
+
+def test_linear_noise_settles_to_the_stationary_scatter():
+    model = fo.load("two-sex-sis")
+    endemic = fo.equilibria(model).iloc[-1, :4].to_numpy(float)
+    expected = [40.805, 40.805, 47.590, 47.590]
+    assert_allclose(np.sqrt(stationary_variances(model, endemic)), expected, rtol=2e-5)
+    assert_allclose(np.sqrt(variances(model, np.array([60.0]))[:, 0]), expected, rtol=2e-5)
+
+
+def test_linear_noise_is_exact_for_linear_rates(make_model):
+    times, alive = np.arange(5.0), 0.5 ** np.arange(5)
+    decay = make_model('initial = { X = 80 }\ntransitions = { go = "X -> : log(2) * X" }')
+    assert_allclose(variances(decay, times)[0], 80 * alive * (1 - alive), rtol=1e-5)
+    competing = make_model(
+        'initial = { X = 80, Y = 0 }\nprobabilities = { a = "X -> Y : 0.2", b = "X -> : 0.3" }'
+    )
+    shares = np.array([alive, 0.4 * (1 - alive)])
+    assert_allclose(variances(competing, times), 80 * shares * (1 - shares))
