@@ -9,6 +9,9 @@ BENCHMARKS = {
     "W1": "two_sex",
     "W2": "sir",
     "W3": "reed_frost",
+    "W4": "network",
+    "W5": "partnerships",
+    "people": "people",
     "scaling": "scaling",
     "commands": "commands",
 }

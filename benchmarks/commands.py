@@ -20,8 +20,8 @@ COMMANDS = [  # in order: each finds the cache as those before it left it
 ]
 
 
-def measure(command: str, folder: str) -> tuple[float, float]:
-    """Seconds and peak megabytes.
+def measure(arguments: list[str], folder: str) -> tuple[float, float]:
+    """Seconds and peak megabytes of Python with these arguments, and its cache in `folder`.
 
     A small process stands between, because a forked child begins with its parent's peak as its own.
     """
@@ -30,17 +30,17 @@ def measure(command: str, folder: str) -> tuple[float, float]:
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL); "
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
-    words = [sys.executable, "-c", script, sys.executable, "-m", "fadeout", *shlex.split(command)]
+    words = [sys.executable, "-c", script, sys.executable, *arguments]
     start = time.perf_counter()
     peak = int(
         subprocess.check_output(words, cwd=folder, env={**os.environ, "FADEOUT_CACHE": folder})
     )
-    return time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def main(rounds: int) -> None:
     print("\nCommands, once each\n\n| fadeout ... | | Seconds | Peak MB |\n|---|---|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         for command, note in COMMANDS:
-            elapsed, peak = measure(command, folder)
+            elapsed, peak = measure(["-m", "fadeout", *shlex.split(command)], folder)
             print(f"| `{command}` | {note} | {elapsed:.1f} | {peak:.0f} |", flush=True)

@@ -14,11 +14,15 @@ DISAGREEMENT = 4.5
 
 @dataclass(frozen=True)
 class Contender:
-    """`simulate(runs, seed)` returns one number a run, by which results are checked."""
+    """`simulate(runs, seed)` returns one number a run, by which results are checked.
+
+    `slack` is how far, as a share, a fixed time step may move that number.
+    """
 
     name: str
     runs: int
     simulate: Callable[[int, int], ArrayLike]
+    slack: float = 0.0
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -49,11 +53,11 @@ def race(
     ours = contenders[0].name
     print(f"\n{title}\n\n| | {unit} | {ours}'s lead | Mean result |\n|---|--:|--:|--:|")
     our_mean, our_error = _mean(samples[ours])
-    for name, own in speeds.items():
+    for each, (name, own) in zip(contenders, speeds.items(), strict=True):
         lead = median(a / b for a, b in zip(speeds[ours], own, strict=True))
         mean, error = _mean(samples[name])
         print(f"| {name} | {median(own) * per_run:,.3g} | {lead:.1f}x | {mean:.5g} ± {error:.2g} |")
-        if abs(mean - our_mean) > DISAGREEMENT * np.hypot(error, our_error):
+        if abs(mean - our_mean) > DISAGREEMENT * np.hypot(error, our_error) + each.slack * our_mean:
             raise SystemExit(f"{name} and {ours} disagree, so their times cannot be compared.")
 
 

@@ -99,7 +99,7 @@ class History:
             [0.0, each, NOBODY, NOBODY, 0, math.nan] for each in first.tolist()
         ]
         latest = {row[1]: index for index, row in enumerate(rows)}
-        changes = events[was != becomes].assign(begins=becomes)
+        changes = events.assign(begins=becomes)[was != becomes]
         columns = (changes[name].tolist() for name in ("time", "person", "infector", "begins"))
         for time, person, infector, begins in zip(*columns, strict=True):
             if not begins:

@@ -26,7 +26,7 @@ from abm.streams import key_of
 from abm.table import COUNTS, new_table
 from abm.translation import Translation
 from stimodels.dynamics import Dynamics
-from stimodels.errors import LimitError, located
+from stimodels.errors import LimitError, ModelError, located
 from stimodels.people import population
 from stimodels.people.contacts import read_contacts
 from stimodels.people.edge_lists import edge_list
@@ -188,6 +188,11 @@ class Plan:
             for first, ids in zip(firsts, listed.ids, strict=False):
                 self.names.update(enumerate(ids, start=first))
             pairs, times = listed.pairs + firsts, listed.times
+            if len(times) and times[0] > max(self.job.until, self.model.until):
+                raise ModelError(
+                    f"[contacts] edges: the first contact is at time {times[0]:g}, after the run "
+                    "has ended. Runs begin at time 0: count from there, or give calendar dates."
+                )
             w.contact_pair = pairs.ravel()
             keys = keys if len(times) else pairs[:, 0] * w.people + pairs[:, 1]
         elif contacts.degrees:

@@ -21,25 +21,27 @@ def as_model_time(
     cells: Sequence[str], lines: Sequence[int], heading: str, dates_in: str, time_unit: str
 ) -> Floats:
     """Numbers are times since 0, in `dates_in`, else in the unit that the heading names, else in
-    the model's. Calendar dates are counted from the earliest.
+    the model's. Calendar dates, a spreadsheet's serial ones too, are counted from the earliest.
     """
-    numbers = [_number(cell) for cell in cells]
-    if numbers[0] is not None and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cells[0]):
+    numbers = np.array([_number(cell) for cell in cells])
+    if not np.isnan(numbers[0]) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cells[0]):
         for line, cell, number in zip(lines, cells, numbers, strict=True):
-            if number is None or not 0 <= number < np.inf:
+            if not 0 <= number < np.inf:
                 raise FadeoutError(f"line {line}: {quoted(cell)} is not a time of 0 or more.")
+        if "date" in words_in(heading) and not dates_in and 20_000 < numbers.min() < 80_000:
+            return (numbers - numbers.min()) * _ratio("day", time_unit)
         named = [word for word in sorted(words_in(heading)) if word.removesuffix("s") in DAYS_IN]
         unit = dates_in or (named[0] if named and time_unit else "")
-        return np.array(numbers) * (_ratio(unit, time_unit) if unit else 1)
+        return numbers * (_ratio(unit, time_unit) if unit else 1)
     days = _calendar_days(cells, lines)
     return np.asarray((days - days.min()) * _ratio("day", time_unit))
 
 
-def _number(cell: str) -> float | None:
+def _number(cell: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        return None
+        return np.nan
 
 
 def _ratio(unit: str, time_unit: str) -> float:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,10 @@ MOST_BYTES = 200_000_000
 _SEPARATORS = "\t;|, "
 _HEADER_WITHIN = 20  # rows from the top
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
-_SPREADSHEET_WHOLE = re.compile(r"(?<=\d)[.,]0+$")
+_WHOLE = re.compile(r"\d+[.,]0+|\d(\.\d+)?e\+0\d")  # ids as spreadsheets and R may write them
+_SHEET_ERROR = r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)"
+_MISSING = re.compile(rf"|n/?a|nan|null|none|[-.?]|{_SHEET_ERROR}")
+_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|%|sep=|```)", re.IGNORECASE)
 
 SEX_WORDS = (
     {"m", "man", "men", "male", "males", "husband"},
@@ -51,16 +55,18 @@ def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
     if not rows:
         raise FadeoutError("the file has no contacts. Each row needs two people, as in '1,2'.")
     first, second, time = _columns(header, rows[0][1])
-    for line, cells in rows:
-        if len(cells) <= max(first, second) or not (cells[first] and cells[second]):
+    one, other = ([_id(_cell(cells, column)) for _, cells in rows] for column in (first, second))
+    for (line, cells), *ids in zip(rows, one, other, strict=True):
+        if any(map(_MISSING.fullmatch, ids)):
             raise FadeoutError(f"line {line}: a contact needs two people, not {quoted(cells)}.")
-    one, other = (
-        [_SPREADSHEET_WHOLE.sub("", cells[column]).casefold() for _, cells in rows]
-        for column in (first, second)
-    )
     times = [_cell(cells, time) for _, cells in rows]
     headings = (_cell(header, first), _cell(header, second), _cell(header, time))
     return EdgeFile([line for line, _ in rows], (one, other), times, headings)
+
+
+def _id(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).casefold()
+    return f"{float(text.replace(',', '.')):.0f}" if _WHOLE.fullmatch(text) else text
 
 
 def _cell(cells: list[str], column: int) -> str:
@@ -72,7 +78,7 @@ def _rows(text: str) -> list[tuple[int, list[str]]]:
     lines = [
         (number, line.replace("\xa0", " "))
         for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not line.lstrip().startswith(("#", "%", "sep="))
+        if line.strip() and not _COMMENT.match(line)
     ]
     sample = [line.strip(" ") for _, line in lines[:200]]
     counts = [sum(each in line for line in sample) for each in _SEPARATORS]
@@ -105,15 +111,18 @@ def _find_header(rows: list[list[str]], groups: set[str]) -> tuple[int, list[str
     # Ids such as "m1" or "person 1" look like headings, but so do those under them.
     for index, cells in enumerate(top):
         if sum(bool(words_in(cell) & vocabulary) for cell in cells) >= 2:
-            below = {_shape(cell) for row in rows[index + 1 : index + 200] for cell in row}
-            if not below & {_shape(cell) for cell in cells if cell} and len(rows) > index + 1:
+            under = [row for row in rows[index + 1 : index + 200] if row != cells]
+            below = {_shape(cell) for row in under for cell in row}
+            if not below & {_shape(cell) for cell in cells if cell} and (
+                under or not _shape("".join(cells)).count("0")
+            ):
                 return index + 1, cells
     worded = [not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) for cells in rows[:200]]
     start = worded.index(False) if False in worded else 0
     if 0 < start < _HEADER_WITHIN and not any(worded[start:]):
         return start, rows[start - 1]
-    pairs = (index for index, cells in enumerate(top) if sum(map(bool, cells)) > 1)
-    return next(pairs, 0), []
+    is_title = [bool(cells[0]) and not any(cells[1:]) and not cells[0].isdigit() for cells in top]
+    return is_title.index(False) if False in is_title else 0, []
 
 
 def _shape(cell: str) -> str:

@@ -195,6 +195,12 @@ def test_with_no_chance_given_recorded_contacts_keep_the_models_rate(model_file)
         fo.simulate(model.set(beta=1), seed=1)
 
 
+def test_a_record_that_begins_after_the_run_is_refused(model_file):
+    model = fo.load("si").set(contacts="recorded", edges=model_file("a,b,2001", "r.csv"), chance=1)
+    with pytest.raises(fo.FadeoutError, match="first contact is at time 2001"):
+        fo.simulate(model)
+
+
 def test_the_public_record_of_dated_contacts(outside_data):
     edges = outside_data / "networks" / "rocha-dated-contacts.tsv"
     model = fo.load("two-sex-sis").set(c1=10_106, c2=6624, a1=0, a2=0)

@@ -1,0 +1,75 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fadeout as fo
+from deterministic.pairs import PairEquations
+from stimodels.dynamics import Dynamics
+from tests.laws import assert_mean
+
+MODEL = fo.load("two-sex-sis").set(contacts="partnerships")
+
+
+@pytest.mark.parametrize(
+    ("duration", "men", "women"),
+    [(0.02, 0.237454, 0.328883), (0.05, 0.17533, 0.242944), (0.1, 0.067364, 0.093405)],
+)
+def test_endemic_shares(duration, men, women):
+    final = PairEquations(MODEL.set(duration=duration)).trajectory(np.array([400.0]))[:, 0]
+    assert_allclose(final[[1, 3]] / 5000, [men, women], atol=1e-6)
+
+
+@pytest.mark.parametrize("duration", [0.001, 5])
+def test_the_critical_duration(duration):
+    found = PairEquations(MODEL.set(duration=duration)).critical_duration()
+    assert found == pytest.approx(0.129954, abs=1e-6)
+
+
+def test_there_may_be_no_critical_duration():
+    assert PairEquations(MODEL.set(a1=9)).critical_duration() == 0
+    assert PairEquations(fo.load("si").set(contacts="partnerships")).critical_duration() == math.inf
+
+
+@pytest.mark.parametrize("name", ["sir", "two-sex-logistic", "syphilis-complications"])
+def test_brief_partnerships_are_the_papers_ode(name):
+    model, times = fo.load(name), np.array([1.0, 8.0])
+    paired = PairEquations(model.set(contacts="partnerships", duration=1e-6)).trajectory(times)
+    assert_allclose(
+        paired.T, fo.solve(model, times=times, scale=1).iloc[:, : len(paired)], rtol=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "scale"),
+    [
+        (
+            """
+            extends = "syphilis-complications"
+            contacts = { kind = "partnerships", gap = 0.2, duration = 0.4 }
+            """,
+            100,
+        ),
+        ('extends = "sis-logistic"\ncontacts = { kind = "partnerships", duration = 2 }', 2000),
+        (
+            """
+            extends = "two-sex-sis"
+            parameters.c1 = 3000
+            contacts = { kind = "partnerships", duration = 0.3, acts = 50, chance = 0.2 }
+            durations.If = { distribution = "gamma", shape = 3 }
+            """,
+            2,
+        ),
+    ],
+    ids=["deaths and inactivity", "one sex", "unequal sexes, acts and stages"],
+)
+def test_it_is_the_limit_of_individuals(text, scale, make_model):
+    model, times = make_model(text), np.array([3.0])
+    equations = PairEquations(model)
+    people = scale * equations.trajectory(times)
+    expected = dict(zip(equations.model.compartments, people, strict=True))
+    expected |= Dynamics(equations.model).reported(people, times, scale)
+    runs = fo.simulate(model, runs=25, seed=1, times=times, scale=scale)
+    for name in model.compartments:
+        assert_mean(runs[name][:, 0], expected[name][0])
