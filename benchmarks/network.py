@@ -26,6 +26,11 @@ def fadeout(runs: int, seed: int) -> ArrayLike:
     return ensemble.outcomes["infected"] / PEOPLE
 
 
+class FixedNetwork(ss.Network):
+    def step(self) -> None:
+        """Nothing changes."""
+
+
 def starsim_prevalence(network: ss.Network, disease: ss.SIS, step: float, seed: int) -> float:
     sim = ss.Sim(
         n_agents=PEOPLE,
@@ -45,7 +50,7 @@ def starsim(runs: int, seed: int) -> ArrayLike:
     rng, results = np.random.default_rng(seed), []
     for run in range(runs):
         men, women = rng.integers(PEOPLE // 2, size=(2, PEOPLE * MEAN_DEGREE // 2))
-        network = ss.Network(p1=men, p2=women + PEOPLE // 2, beta=np.ones(len(men)))
+        network = FixedNetwork(p1=men, p2=women + PEOPLE // 2, beta=np.ones(len(men)))
         disease = ss.SIS(
             beta=ss.peryear(PER_LINK),
             init_prev=0.01,

@@ -51,8 +51,8 @@ def rare_infection() -> None:
     options = {"seed": 1, "until": math.inf, "keep": "outcomes", "threads": 1}
     one, many = (seconds(lambda n=n: fo.simulate(rare, runs=n, **options)) for n in (1, 201))
     print(
-        f"\nTen cases that fade out in a network of a million: {one:.2f} s with drawing the network, "
-        f"and {(many - one) / 200 * 1e3:.1f} ms for each further run."
+        f"\nTen cases that fade out in a network of a million: {one:.2f} s with drawing the "
+        f"network, and {(many - one) / 200 * 1e3:.1f} ms for each further run."
     )
 
 
