@@ -34,6 +34,6 @@ def require_whole_cases(model: Model, scale: float) -> None:
     cases = scale * dynamics.initial_state()[infected].sum()
     if cases and not dynamics.initial_counts(scale)[infected].any():
         raise NotApplicable(
-            f"the start has {cases:.3g} people infected, which rounds to nobody. Raise the scale: "
-            "the number of people that 1 stands for."
+            f"the start has {cases:.3g} people infected, which rounds to nobody. Set more first "
+            "cases, or raise the scale: the number of people that 1 stands for."
         )

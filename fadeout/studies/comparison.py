@@ -57,7 +57,7 @@ def compare(
     )
     if solution is None:
         solution = solve(model, times=ensemble.times, scale=scale)
-    return Comparison(ensemble, solution)
+    return Comparison(ensemble, solution, engine)
 
 
 class Comparison(Result):
@@ -74,8 +74,10 @@ class Comparison(Result):
         solution: The equations' solution, as `solve` gives it.
     """
 
-    def __init__(self, ensemble: Ensemble, solution: pd.DataFrame) -> None:
-        self.ensemble, self.solution = ensemble, solution
+    def __init__(
+        self, ensemble: Ensemble, solution: pd.DataFrame, engine: str | None = None
+    ) -> None:
+        self.ensemble, self.solution, self._engine = ensemble, solution, engine
         self.model, self.seed = ensemble.model, ensemble.seed
         try:
             variance, self._no_band = variances(self.model, ensemble.times), ""
@@ -119,7 +121,14 @@ class Comparison(Result):
         """The ensemble's first runs, made again to have their paths."""
         whole = self.ensemble
         runs = min(len(whole), _SAMPLE_PATHS)
-        return simulate(self.model, runs=runs, seed=self.seed, times=whole.times, scale=whole.scale)
+        return simulate(
+            self.model,
+            runs=runs,
+            seed=self.seed,
+            times=whole.times,
+            scale=whole.scale,
+            engine=self._engine,
+        )
 
     def _report(self) -> Report:
         return comparison_report(self)

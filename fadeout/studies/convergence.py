@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from deterministic.healthy import susceptible_shares
+from deterministic.mean_field import MeanField
 from deterministic.trajectories import event_totals, trajectory
 from fadeout.equations import solve
 from fadeout.progress import progress
@@ -107,8 +109,9 @@ def _default_sizes(model: Model, events: float, speed: float) -> tuple[Model, fl
         )
     boost = float(_FIRST_CASES / (lowest * cases)) if 0 < lowest * cases < 1 else 1.0
     if boost > 1:
-        start[_watched(model)] *= boost
-        model = started_at(model, start)
+        added = (boost - 1) * start * np.isin(np.arange(len(start)), _watched(model))
+        taken = susceptible_shares(MeanField(model), start) @ added
+        model = started_at(model, (start + added - taken).clip(0))
     return model, boost, [rounded(lowest * step, 1) for step in _LADDER]
 
 
@@ -186,10 +189,7 @@ class Convergence(Result):
         self._bias_line = _power_law(scales, np.abs(bias), bias_se, resolved)
         self.error_slope = self._error_line.slope if self._error_line else UNKNOWN
         self.bias_slope = self._bias_line.slope if self._bias_line else UNKNOWN
-        self.sufficient_scale = UNKNOWN
-        if self._error_line and self.error_slope.high < 0:
-            crossing = self._error_line.crossing(math.log(tolerance))
-            self.sufficient_scale = Estimate(*(math.exp(min(each, 700)) for each in crossing))
+        self.sufficient_scale = _size_for(tolerance, self._error_line, scales[fitted])
 
         people = [each.people for each in distances]
         self.table = pd.DataFrame({"scale": scales, "people": people, "runs": counts})
@@ -210,3 +210,12 @@ def _power_law(scales: Floats, values: Floats, errors: Floats, used: np.ndarray)
         return None
     spread = np.hypot(errors[used] / values[used], _BEND)
     return Curve(np.log(scales[used]), np.log(values[used]), spread)
+
+
+def _size_for(tolerance: float, line: Curve | None, scales: Floats) -> Estimate:
+    """Where `line` meets the tolerance. Only one with about the limit's slope is extrapolated."""
+    if line is None or line.slope.high >= 0:
+        return UNKNOWN
+    size = Estimate(*(math.exp(min(each, 700)) for each in line.crossing(math.log(tolerance))))
+    trusted = scales[0] <= size.value <= scales[-1] or abs(line.slope.value + 0.5) < 0.1
+    return size if trusted else UNKNOWN

@@ -74,9 +74,9 @@ def _sufficient(result: Convergence) -> str:
     table, scale, ode = result.table, result.sufficient_scale, equations_name(result.model)
     if math.isnan(scale.value):
         return (
-            f"The error does not clearly fall over these sizes, so they cannot tell from where the "
-            f"{ode} is good to {percent(result.tolerance)}. At the largest it is "
-            f"{percent(table['error'].iloc[-1])}."
+            f"These sizes cannot tell from where the {ode} is good to {percent(result.tolerance)}: "
+            f"the error does not yet fall as it does in large populations. At the largest it is "
+            f"{percent(table['error'].iloc[-1])}. Try larger scales."
         )
     heads = table["people"].iloc[-1] / table["scale"].iloc[-1]
     people = [number(rounded(each * heads, 3)) for each in scale]

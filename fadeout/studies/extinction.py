@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -79,22 +79,17 @@ def extinction(
     if scales is None:
         scales = [rounded(people / population.size, 3) for people in _PEOPLE]
     sizes = number_list(scales, "scales")
-
-    result = Extinction(population, dial, trials, runs, scale, until)
     own = dial.model.parameters[dial.parameter] if dial else math.nan
-    points = [("cases", own, population, int(count)) for count in numbers]
-    points += [("r0", value, variant, 1) for value, variant in variants]
-    fading: list[dict[str, Any]] = []
-    with progress("Points", len(points) + len(sizes)) as show:
-        for done, point in enumerate(points):
-            show(done)
-            fading += result._fade_outs(*point)
-        lasting = []
-        for done, size in enumerate(sizes, len(points)):
-            show(done)
-            lasting.append(result._lifetime(size))
-    result.table, result.durations = pd.DataFrame(fading), pd.DataFrame(lasting)
-    return result
+    points = [_Point("cases", own, population, int(count)) for count in numbers]
+    points += [_Point("r0", value, variant, 1) for value, variant in variants]
+    return Extinction(points, dial, scale, sizes, trials, runs, until)
+
+
+class _Point(NamedTuple):
+    varied: str
+    value: float  # of the parameter that moves R0
+    population: Population
+    cases: int
 
 
 def _sweep(
@@ -131,23 +126,33 @@ class Extinction(Result):
         cutoff: The further cases that make an outbreak major.
     """
 
-    durations: pd.DataFrame
-
     def __init__(
         self,
-        population: Population,
+        points: list[_Point],
         dial: Dial | None,
+        scale: float,
+        scales: list[float],
         trials: Trials,
         runs: int,
-        scale: float,
         until: float | None,
     ) -> None:
+        population = points[0].population
         self.model = dial.model if dial else population.model
         self.parameter = dial.parameter if dial else None
         self.seed, self.scale, self.cutoff = trials.seed, scale, population.cutoff(scale)
         self._population, self._trials, self._runs, self._until = population, trials, runs, until
         self._sizes: np.ndarray | None = None  # of the first point's outbreaks
         self._no_exact = ""
+        fading: list[dict[str, Any]] = []
+        lasting = []
+        with progress("Points", len(points) + len(scales)) as show:
+            for done, point in enumerate(points, 1):
+                fading += self._fade_outs(*point)
+                show(done)
+            for done, size in enumerate(scales, len(points) + 1):
+                lasting.append(self._lifetime(size))
+                show(done)
+        self.table, self.durations = pd.DataFrame(fading), pd.DataFrame(lasting)
 
     def _fade_outs(
         self, varied: str, value: float, population: Population, cases: int

@@ -57,7 +57,13 @@ def test_fade_out_is_not_taken_for_the_bias_of_order_one_over_n():
 def test_a_huge_population_with_one_case_is_given_more_and_told_so():
     result = fo.convergence(fo.load("sir").set(S=1e7, r=2e-7), runs=2, seed=1, until=40)
     assert "first cases were multiplied" in result.finding
-    assert result.table["people"].max() < 2e7
+    assert result.table["people"].max() == 10_000_001
+
+
+def test_sizes_too_small_for_the_limit_are_not_extrapolated():
+    result = fo.convergence("sir", scales=[1, 2], runs=500, seed=1)
+    assert math.isnan(result.sufficient_scale.value)
+    assert "Try larger scales" in result.finding
 
 
 def test_fade_out_by_sex_and_number_and_the_censored_time_to_extinction():
@@ -165,7 +171,7 @@ def test_a_seed_fixes_a_study_on_any_threads(study):
         (fo.threshold, "sis", {"parameter": "beta", "values": []}, "at least 2"),
         (fo.threshold, "sis", {"parameter": "beta", "values": [-1, 1]}, "cannot be negative"),
         (fo.threshold, "syphilis-complications", {"parameter": "nu"}, "nu cannot take R0"),
-        (fo.threshold, "si", {}, "R0 is inf"),
+        (fo.threshold, "si", {}, "R0 is infinite"),
     ],
 )
 def test_bad_input(study, name, options, words):
