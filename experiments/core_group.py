@@ -37,7 +37,7 @@ def main(out="reports/core-group", quick=False):
 
     axes.set(xlabel="Time (years)", ylabel="Mean people infected, of 10,000")
     axes.set_title("One person in twenty keeps the infection going")
-    axes.legend(frameon=False, loc="right")
+    axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 0.08))
     Path(out).mkdir(parents=True, exist_ok=True)
     figure.savefig(Path(out) / "core-group.png", dpi=150)
 
