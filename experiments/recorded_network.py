@@ -61,9 +61,7 @@ def main(out="reports/recorded-network", quick=False, path=None):
             print(f"{name}: {cases.mean():,.0f} ± {cases.sem():.0f} infections")
 
     axes.set(xlabel="Time (years)", ylabel="People infected (%), mean and 90% of runs")
-    axes.set_title(
-        f"The same contacts, with and without their dates: {'a real' if path else 'an invented'} record"
-    )
+    axes.set_title(f"{'Real' if path else 'Invented'} contacts, with and without their dates")
     axes.legend(frameon=False)
     Path(out).mkdir(parents=True, exist_ok=True)
     figure.savefig(Path(out) / "recorded-network.png", dpi=150)

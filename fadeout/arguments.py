@@ -6,7 +6,10 @@ from collections.abc import Sequence
 
 from stimodels import quantities
 from stimodels.errors import FadeoutError, quoted, suggest
+from stimodels.model import Model
+from stimodels.people.equations import needs_individuals
 
+ENGINES = ("counts", "individuals")
 _MOST_THREADS = 1024
 
 
@@ -22,6 +25,25 @@ def chosen_threads(threads: int | None) -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def chosen_engine(model: Model, engine: str | None) -> str:
+    """The user's engine, if it can follow the model, or else the one that the model calls for."""
+    if engine is None:
+        return "individuals" if model.contacts or model.durations else "counts"
+    if one_of(engine, ENGINES, "engine") != "individuals" and needs_individuals(model):
+        raise FadeoutError(
+            f"{model.origin}: the {engine} engine has no individuals, so it cannot follow "
+            f"{'[durations]' if model.durations else '[contacts]'}. Leave the engine out."
+        )
+    return engine
+
+
+def chosen_runs(runs: int | None, engine: str, usual: tuple[int, int], *, least: int = 1) -> int:
+    """The user's number of runs, or the `usual` one for counts and for the slower individuals."""
+    if runs is None:
+        return usual[engine == "individuals"]
+    return quantities.whole(runs, "runs", least=least)
 
 
 def one_of(value: object, choices: Sequence[str], what: str) -> str:

@@ -9,23 +9,20 @@ from numpy.typing import ArrayLike
 
 from abm.batches import Job
 from abm.ensembles import Runs, run_ensemble
-from fadeout.arguments import chosen_seed, chosen_threads, one_of
+from fadeout.arguments import chosen_engine, chosen_runs, chosen_seed, chosen_threads, one_of
 from fadeout.ensemble import Ensemble
 from fadeout.progress import progress
-from stimodels import quantities
-from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
 from stimodels.schedule import chosen_scale, default_times, schedule
 
-ENGINES = ("counts", "individuals")
 KEEPS = ("paths", "summary", "outcomes")
 
 
 def simulate(
     model: Model | Source,
     *,
-    runs: int = 1000,
+    runs: int | None = None,
     seed: int | None = None,
     until: float | None = None,
     times: ArrayLike | None = None,
@@ -38,7 +35,7 @@ def simulate(
 
     Args:
         model: A `Model`, a catalogue name or a path.
-        runs: How many runs to make.
+        runs: By default 1,000, or 100 of individuals.
         seed: Without one, one is drawn; it is then the result's `seed`.
         until: When runs end, by default the model's own. `math.inf` runs each to extinction.
         times: When to look at the runs, which begin at time 0 and end at the last of these.
@@ -88,20 +85,13 @@ def simulate_to_extinction(
 def _job(
     model: Model, seed: int | None, scale: float | None, until: float, engine: str | None
 ) -> Job:
-    needs_people = bool(model.durations or (model.contacts and not model.contacts.is_free))
-    usual = "individuals" if model.contacts or model.durations else "counts"
-    engine = one_of(usual if engine is None else engine, ENGINES, "engine")
-    if needs_people and engine != "individuals":
-        raise FadeoutError(
-            f"{model.origin}: the {engine} engine has no individuals, so it cannot follow "
-            f"{'[durations]' if model.durations else '[contacts]'}. Leave the engine out."
-        )
+    engine = chosen_engine(model, engine)
     scale = chosen_scale(model, scale)
     return Job(model, chosen_seed(seed), scale, until, np.empty(0), engine=engine)
 
 
-def _run(job: Job, *, runs: int, threads: int | None, summarise: bool) -> Runs:
-    runs = quantities.whole(runs, "runs", least=1)
+def _run(job: Job, *, runs: int | None, threads: int | None, summarise: bool) -> Runs:
+    runs = chosen_runs(runs, job.engine, (1000, 100))
     with progress("Runs", runs) as show:
         return run_ensemble(
             job,

@@ -1,7 +1,6 @@
 """`fadeout run` and `fadeout compare`."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -16,30 +15,34 @@ if TYPE_CHECKING:
 def run(
     name: flag.ModelName,
     settings: flag.Settings = None,
-    runs: flag.Runs = 1000,
+    contacts: flag.Contacts = None,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
     until: flag.Until = None,
     scale: flag.Scale = None,
+    engine: flag.Engine = None,
     threads: flag.Threads = None,
     keep: Annotated[
         str, Option(metavar="WHAT", help="What --out gets: paths, summary or outcomes.")
     ] = "summary",
+    history: Annotated[
+        bool, Option("--history", help="Follow run 0 person by person: who infected whom.")
+    ] = False,
     out: flag.Out = None,
     as_json: flag.Json = False,
 ) -> None:
     """Simulate exact runs of a model, and sum up their outcomes."""
-    model = flag.chosen_model(name, settings)
+    model = flag.chosen_model(name, settings, contacts)
+    options: dict[str, Any] = {"runs": runs, "seed": seed, "until": until, "scale": scale}
+    options |= {"engine": engine or ("individuals" if history else None), "threads": threads}
 
     def study() -> "Report":
         from fadeout.studies.overview import overview
+        from fadeout.studies.story import with_history
 
-        ensemble = fadeout.simulate(
-            model, runs=runs, seed=seed, until=until, scale=scale, threads=threads, keep=keep
-        )
-        report = overview(ensemble)
-        if out and keep == "paths":
-            return replace(report, tables={**report.tables, "paths": ensemble.to_frame()})
-        return report
+        ensemble = fadeout.simulate(model, keep=keep, **options)
+        report = overview(ensemble, with_paths=bool(out) and keep == "paths")
+        return with_history(report, ensemble.history()) if history else report
 
     deliver(study, out, as_json)
 
@@ -47,20 +50,18 @@ def run(
 def compare(
     name: flag.ModelName,
     settings: flag.Settings = None,
-    runs: flag.Runs = 10_000,
+    contacts: flag.Contacts = None,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
     until: flag.Until = None,
     scale: flag.Scale = None,
+    engine: flag.Engine = None,
     threads: flag.Threads = None,
     out: flag.Out = None,
     as_json: flag.Json = False,
 ) -> None:
     """Put exact runs beside the model's equations, and measure the gap."""
-    model = flag.chosen_model(name, settings)
-    deliver(
-        lambda: fadeout.compare(
-            model, runs=runs, seed=seed, until=until, scale=scale, threads=threads
-        )._report(),
-        out,
-        as_json,
-    )
+    model = flag.chosen_model(name, settings, contacts)
+    options: dict[str, Any] = {"runs": runs, "seed": seed, "until": until, "scale": scale}
+    options |= {"engine": engine, "threads": threads}
+    deliver(lambda: fadeout.compare(model, **options)._report(), out, as_json)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from fadeout.cli.options import Json, Settings, chosen_model
+from fadeout.cli.options import Contacts, Json, Settings, chosen_model
 from fadeout.cli.output import print_json, print_table
 from stimodels.errors import FadeoutError
 
@@ -12,13 +12,16 @@ from stimodels.errors import FadeoutError
 def models(
     name: Annotated[str | None, Argument(metavar="[MODEL]", help="The model to print.")] = None,
     settings: Settings = None,
+    contacts: Contacts = None,
     as_json: Json = False,
 ) -> None:
     """List the catalogue, or print one model as a file to start from."""
+    if contacts:
+        settings = [f"contacts.kind={contacts}", *(settings or [])]
     if name is not None:
         _print_model(name, settings, as_json)
     elif settings:
-        raise FadeoutError("--set needs a model, as in `fadeout models sir --set gamma=2`.")
+        raise FadeoutError("a change needs a model, as in `fadeout models sir --set gamma=2`.")
     else:
         _print_catalogue(as_json)
 

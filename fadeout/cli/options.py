@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -28,11 +29,14 @@ ModelName = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    Option(
-        "--set", metavar="NAME=VALUE", help="Change a parameter or an initial value. Repeatable."
-    ),
+    Option("--set", metavar="NAME=VALUE", help="Change a parameter, start or contact setting."),
 ]
-Runs = Annotated[int, Option(parser=_count, metavar="N", help="How many runs to make.")]
+Contacts = Annotated[
+    str | None,
+    Option(metavar="KIND", help="Simulate individuals: mixed, network, recorded or partnerships."),
+]
+Engine = Annotated[str | None, Option(metavar="NAME", help="counts or individuals.")]
+Runs = Annotated[int | None, Option(parser=_count, metavar="N", help="How many runs to make.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Without one, one is drawn and reported.")]
 Until = Annotated[
     float | None, Option(metavar="TIME", help="When runs end; inf runs each to extinction.")
@@ -45,15 +49,24 @@ Out = Annotated[
 Json = Annotated[bool, Option("--json", help="Print JSON for a program to read.")]
 
 
-def chosen_model(name: str, settings: list[str] | None) -> Model:
+def chosen_model(name: str, settings: list[str] | None, contacts: str | None = None) -> Model:
     from stimodels.loading import load
 
-    values = {}
+    values: dict[str, Any] = {"contacts.kind": contacts} if contacts else {}
     for setting in settings or []:
         key, equals, value = (part.strip() for part in setting.partition("="))
         if not (key and equals and value):
             raise FadeoutError(
                 f"--set takes NAME=VALUE, as in --set a2=1.2, not {quoted(setting)}."
             )
-        values[key] = value
+        values[key] = _list_or_table(value) if value[0] in "[{" else value
     return load(name).set(**values)
+
+
+def _list_or_table(text: str) -> object:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        raise FadeoutError(
+            f"--set cannot read {quoted(text)}. Write it as in a model file."
+        ) from None

@@ -14,17 +14,20 @@ from fadeout.uncertainty import share_interval
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
+from stimodels.model import Model
 
 if TYPE_CHECKING:
     from fadeout.ensemble import Ensemble
 
 
-def overview(ensemble: Ensemble) -> Report:
+def overview(ensemble: Ensemble, *, with_paths: bool = False) -> Report:
     model, outcomes = ensemble.model, ensemble.outcomes
     spread = _spread(outcomes)
     tables = {"outcomes-summary": spread, "outcomes": outcomes.reset_index()}
     if len(ensemble.times):
         tables["summary"] = ensemble.summary()
+    if with_paths:
+        tables["paths"] = ensemble.to_frame()
 
     def plates() -> list[Plate]:
         from fadeout.figures.ensembles import bands_plate, outcomes_plate
@@ -47,7 +50,14 @@ def overview(ensemble: Ensemble) -> Report:
 
 def settings_of(ensemble: Ensemble) -> dict[str, Any]:
     until, scale = (int(x) if x % 1 == 0 else x for x in (ensemble.until, ensemble.scale))
-    return {"runs": len(ensemble), "seed": ensemble.seed, "until": until, "scale": scale}
+    settings = {"runs": len(ensemble), "seed": ensemble.seed, "until": until, "scale": scale}
+    return settings | individual_settings(ensemble.model, ensemble.engine)
+
+
+def individual_settings(model: Model, engine: str) -> dict[str, Any]:
+    if model.contacts:
+        return model.contacts.settings()
+    return {} if engine == "counts" else {"engine": engine}
 
 
 def fade_out(ensemble: Ensemble) -> str:
@@ -93,7 +103,7 @@ def rounding_note(ensemble: Ensemble) -> list[str]:
 
 def empty_source_note(ensemble: Ensemble) -> list[str]:
     """The warning that `solve` would give, over the time that the runs lasted."""
-    if not at_risk(ensemble.model):
+    if not at_risk(ensemble.model) or ensemble.model.durations:
         return []
     from deterministic.trajectories import trajectory
     from fadeout.equations import shortfall_note

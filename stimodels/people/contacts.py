@@ -52,12 +52,10 @@ class Contacts:
 
     def settings(self) -> dict[str, Any]:
         """All that decides the contacts, defaults included, for a report."""
-        shown = {"contacts": self.kind}
-        if self.kind == "network" and not (self.degrees or self.edges):
-            shown["mean_degree"] = f"{self.mean_degree:g}"
-        if self.kind == "partnerships":
-            shown |= {key: f"{getattr(self, key):g}" for key in ("duration", "gap", "concurrency")}
-        return {**shown, **{k: v for k, v in self.given.items() if k not in ("kind", *shown)}}
+        usual = {"network": ["mean_degree"], "partnerships": ["duration", "gap", "concurrency"]}
+        keys = [] if self.degrees or self.edges else usual.get(self.kind, [])
+        values = {key: getattr(self, key) for key in (*keys, *self.given) if key != "kind"}
+        return {"contacts": self.kind, **values}
 
 
 def read_contacts(table: Mapping[str, Any]) -> Contacts:

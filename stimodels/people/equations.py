@@ -23,6 +23,11 @@ from stimodels.transitions import Transition
 MOST_PARTS = 50
 
 
+def needs_individuals(model: Model) -> bool:
+    """Whether counts cannot have the model's law."""
+    return bool(model.durations or (model.contacts and not model.contacts.is_free))
+
+
 def as_equations(model: Model, scale: float | None = None) -> Model:
     """`model` without contacts and timed stages. Its compartments all remain as names.
 
