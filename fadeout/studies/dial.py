@@ -12,7 +12,7 @@ from deterministic.invasion import Invasion
 from stimodels.errors import FadeoutError, quoted, suggest
 from stimodels.expressions import names_in
 from stimodels.frozen import Frozen
-from stimodels.model import Model
+from stimodels.model import Model, Note
 from stimodels.parser import parse
 from stimodels.structure import depending_on, new_infections
 
@@ -119,4 +119,5 @@ def _with_factor(model: Model) -> Dial:
         for each in model.transitions
     )
     parameters = Frozen({**model.parameters, name: 1.0})
-    return Dial(replace(model, parameters=parameters, transitions=transitions), name)
+    notes = Frozen({**model.notes, name: Note(about="a factor on all infection rates")})
+    return Dial(replace(model, parameters=parameters, notes=notes, transitions=transitions), name)

@@ -14,6 +14,15 @@ from fadeout.studies.predictions import Predictions
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.parser import NAME
 
+_LABELS = {
+    "r0": "R0",
+    "growth_rate": "early growth rate",
+    "extinction_probability": "chance of dying out early",
+    "mean_final_size": "mean further cases",
+    "mean_extinction_time": "mean time to extinction",
+    "quasi_stationary_mean": "quasi-stationary mean infected",
+    "chance_extinct_at_until": "chance of no cases at the end",
+}
 _MOST_NAMED = 6
 _FAR = 0.2  # from the healthy state, as a share of its people
 
@@ -21,9 +30,8 @@ _FAR = 0.2  # from the healthy state, as a share of its people
 def predictions_report(theory: Predictions) -> Report:
     model = theory.model
     facts = dict(_quantities(theory))
-    summary = pd.DataFrame(
-        {"quantity": [name.replace("_", " ") for name in facts], "value": list(facts.values())}
-    ).replace({"r0": "R0"})
+    rows = [(_LABELS[name], value) for name, value in facts.items()]
+    summary = pd.DataFrame(rows, columns=["quantity", "value"])
     tables = {"theory": summary, **dict(_tables(theory))}
 
     def plates() -> list[Plate]:

@@ -121,7 +121,7 @@ class Threshold(Result):
             _endemic_level(population, state) if self.endemic else _outbreak_size(population)
             for population, state in zip(self._populations.values(), states, strict=True)
         ]
-        self._entry = max(self._populations.values(), key=lambda x: x.invasion.r0).entries[0]
+        self._entry = _leading_entry(list(self._populations.values()))
         [analytical] = dial.values_for([1], near=values) or [math.nan]
 
         rows: list[dict[str, Any]] = []
@@ -184,6 +184,15 @@ class Threshold(Result):
 
     def _report(self) -> Report:
         return threshold_report(self)
+
+
+def _leading_entry(populations: list[Population]) -> str:
+    """Where the first case goes. Among rival strains, it is of the first that can take off."""
+    for population in sorted(populations, key=lambda each: each.invasion.r0):
+        for entry in population.entries:
+            if population.fade_out_chance(entry, 1) < 1 - 1e-6:
+                return entry
+    return population.entries[0]
 
 
 def _endemic_state(population: Population) -> Equilibrium | None:

@@ -53,7 +53,8 @@ def tipping_point(
         found = Estimate(*(middle + reach * each for each in root))
         if not min(values) <= found.value <= max(values):
             return UNKNOWN
-        margin = max(reach / 2, found.high - found.low)
+        # A grid much narrower than this would measure the slope, and so the interval, poorly.
+        margin = max(reach / 2, 3 * (found.high - found.low))
         low, high = max(found.value - margin, min(values)), min(found.value + margin, max(values))
     return found
 

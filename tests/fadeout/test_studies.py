@@ -132,10 +132,17 @@ def test_a_model_with_no_endemic_state_has_the_size_of_one_outbreak(make_model):
     result = fo.threshold(make_model(models.BARE_SIR), scales=[10_000], runs=200, seed=1)
     table, r0 = result.table, result.table["r0"].to_numpy()
     assert (result.parameter, result.endemic) == ("transmission", False)
+    assert fo.r0(make_model(str(result.model)).set(transmission=3)) == pytest.approx(6)
     left = -special.lambertw(-0.99 * r0 * np.exp(-r0)).real / r0
     assert_allclose(table["level_theory"], 0.99 - left, rtol=1e-3)
     assert_allclose(table["level"], table["level_theory"], atol=0.015)
     assert_within(result.thresholds[["estimate", "low", "high"]], 0.5)
+
+
+def test_the_threshold_of_rival_strains_is_the_fitter_ones(make_model):
+    options = {"parameter": "g", "values": [1, 2.5, 4], "scales": [20], "runs": 200, "seed": 1}
+    result = fo.threshold(make_model(models.TWO_STRAINS), **options)
+    assert_within(result.thresholds[["estimate", "low", "high"]], 3)
 
 
 def test_a_sweep_that_stays_on_one_side_estimates_nothing():
