@@ -189,7 +189,7 @@ class Convergence(Result):
         self._bias_line = _power_law(scales, np.abs(bias), bias_se, resolved)
         self.error_slope = self._error_line.slope if self._error_line else UNKNOWN
         self.bias_slope = self._bias_line.slope if self._bias_line else UNKNOWN
-        self.sufficient_scale = _size_for(tolerance, self._error_line, scales[fitted])
+        self.sufficient_scale = _size_for(tolerance, self._error_line, scales[fitted], error[-1])
 
         people = [each.people for each in distances]
         self.table = pd.DataFrame({"scale": scales, "people": people, "runs": counts})
@@ -212,10 +212,10 @@ def _power_law(scales: Floats, values: Floats, errors: Floats, used: np.ndarray)
     return Curve(np.log(scales[used]), np.log(values[used]), spread)
 
 
-def _size_for(tolerance: float, line: Curve | None, scales: Floats) -> Estimate:
-    """Where `line` meets the tolerance. Only one with about the limit's slope is extrapolated."""
+def _size_for(tolerance: float, line: Curve | None, scales: Floats, last_error: float) -> Estimate:
+    """Where `line` meets the tolerance. It is extrapolated only if the limit has set in."""
     if line is None or line.slope.high >= 0:
         return UNKNOWN
     size = Estimate(*(math.exp(min(each, 700)) for each in line.crossing(math.log(tolerance))))
-    trusted = scales[0] <= size.value <= scales[-1] or abs(line.slope.value + 0.5) < 0.1
-    return size if trusted else UNKNOWN
+    in_the_limit = last_error <= _SMALL_ERROR and abs(line.slope.value + 0.5) < 0.1
+    return size if in_the_limit or scales[0] <= size.value <= scales[-1] else UNKNOWN
