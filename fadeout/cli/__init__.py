@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fadeout.cli import ensembles, models, studies
+from fadeout.cli import ensembles, models, papers, studies
 from stimodels.errors import FadeoutError
 
 app = typer.Typer(
@@ -23,6 +23,7 @@ for command in (
     studies.convergence,
     studies.extinction,
     studies.threshold,
+    papers.papers,
 ):
     app.command()(command)
 
