@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 
 import fadeout as fo
 from deterministic.linear_noise import stationary_variances, variances
+from deterministic.papers.logistic import TwoSexLogistic
+from deterministic.papers.syphilis import Syphilis
 from tests import models
 
 SYPHILIS = [1.925, 2.545455, 0.153571, 0.279221, 0.698052, 1.828896]
@@ -47,6 +49,24 @@ def test_births_that_match_deaths_conserve_the_population(mu, make_model):
     i = 2 * e / (1 + mu)
     model = make_model(models.SEIR_WITH_BIRTHS).set(mu=mu)
     assert_equilibria(model, [[2000, 0, 0, 0], [s, e, i, i / mu]], [False, True])
+
+
+@pytest.mark.parametrize("values", [{"alpha1": 0.01}, {"alpha1": 0.08}, {"mu": 0.002, "r2": 3}])
+def test_syphilis_has_the_papers_closed_forms(values):
+    model = fo.load("syphilis-complications").set(**values)
+    paper = Syphilis(**model.parameters)
+    assert fo.r0(model) == pytest.approx(paper.r0)
+    states = [paper.healthy, paper.limit] if paper.r0 > 1 else [paper.healthy]
+    assert_equilibria(model, states, [*map(paper.is_stable, states)])
+
+
+@pytest.mark.parametrize("values", [{"b1": 0.001}, {"alpha": 0.3, "P0": 8}, {"a11": 1e-4}])
+def test_two_sexes_in_a_logistic_population_have_the_papers_equilibria(values):
+    model = fo.load("two-sex-logistic").set(**values)
+    table = fo.equilibria(model, scale=1).eval("P = Sm + Im + Sf + If")
+    expected = [*TwoSexLogistic(**model.parameters).equilibria.values()]
+    assert_allclose(table[["P", "Im", "If"]], expected, rtol=1e-8)
+    assert list(table["stable"]) == [False] * (len(expected) - 1) + [True]
 
 
 def test_the_fitter_strain_excludes_the_other(make_model):
