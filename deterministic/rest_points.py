@@ -12,9 +12,13 @@ NEGLIGIBLE = 1e-11
 
 
 def spread_points(dimensions: int, count: int) -> Floats:
-    """Points (dimension, point) that fill the open unit cube evenly, with no random numbers."""
-    steps = np.sqrt(np.pi + np.arange(dimensions)) ** 3
-    return np.asarray((np.outer(steps, np.arange(1, count + 1)) + 0.5) % 1)
+    """Points (dimension, point) scattered over the unit cube, with no random numbers.
+
+    A lattice would be more even, but in many dimensions its points can lie in one hyperplane,
+    which would pass for a conserved total.
+    """
+    angles = np.outer(np.sqrt(np.pi + np.arange(dimensions)), np.arange(1, count + 1))
+    return np.asarray(1e4 * np.sin(angles) % 1)
 
 
 def probe_flows(field: MeanField, present: NDArray[np.bool_]) -> Floats:

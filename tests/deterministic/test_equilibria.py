@@ -1,5 +1,7 @@
 """Equilibria and linear noise, against closed forms."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -67,6 +69,15 @@ def test_two_sexes_in_a_logistic_population_have_the_papers_equilibria(values):
     expected = [*TwoSexLogistic(**model.parameters).equilibria.values()]
     assert_allclose(table[["P", "Im", "If"]], expected, rtol=1e-8)
     assert list(table["stable"]) == [False] * (len(expected) - 1) + [True]
+
+
+def test_a_hundred_stages_of_infection(make_model):
+    stages = [f"I{k}" for k in range(100)]
+    moves = [f'{a} = "{a} -> {b} : 100 * {a}"' for a, b in pairwise([*stages, "S"])]
+    lines = [f"infected = {stages}", "[initial]", "S = 900", *(f"{name} = 1" for name in stages)]
+    lines += ["[transitions]", f'infection = "S -> I0 : 0.002 * S * ({"+".join(stages)})"', *moves]
+    states = [[1000] + [0] * 100, [500] + [5] * 100]
+    assert_equilibria(make_model("\n".join(lines)), states, [False, True])
 
 
 def test_the_fitter_strain_excludes_the_other(make_model):
