@@ -5,6 +5,7 @@ import numpy as np
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
 from stimodels.model import Model
+from stimodels.people.equations import MOST_PARTS, stage_parts
 from stimodels.structure import place_of, timed_transitions
 
 
@@ -17,6 +18,23 @@ def require_steady_rates(model: Model) -> None:
         raise NotApplicable(
             f"{place_of(model, transition)} depends on the time t, and this theory is for rates "
             "that do not. Put a parameter in the place of t."
+        )
+
+
+def require_exact_chains(model: Model) -> None:
+    for stage, parts in stage_parts(model).items():
+        if not model.durations[stage].is_chain_of(parts):
+            raise NotApplicable(
+                f"[durations] {stage}: exact laws need a stage to be exponential, or gamma with a "
+                f"whole shape of at most {MOST_PARTS}. Simulate the model."
+            )
+
+
+def require_free_mixing(model: Model) -> None:
+    if model.contacts and not model.contacts.is_free:
+        raise NotApplicable(
+            "[contacts]: exact laws are for people who all meet each other alike. Simulate the "
+            "model, or remove its contacts."
         )
 
 

@@ -6,6 +6,7 @@ from deterministic.slopes import RateSlopes
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.expressions import Name, factors_of
 from stimodels.model import Model
+from stimodels.people.equations import with_implied_rates
 from stimodels.structure import stoichiometry
 
 # As a share of the model's size, the level below which a source counts as running dry.
@@ -16,7 +17,7 @@ class MeanField:
     """The equations, on states in the model's own units (people divided by the scale)."""
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model = model = with_implied_rates(model)
         self.dynamics = Dynamics(model)
         self.start = self.dynamics.initial_state()
         self.size = float(self.start.max()) or 1.0

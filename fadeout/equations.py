@@ -9,7 +9,7 @@ from deterministic.shortfalls import first_shortfall
 from deterministic.trajectories import settling_time, trajectory
 from fadeout.cautions import Caution
 from fadeout.wording import moment
-from stimodels.dynamics import Dynamics
+from stimodels.dynamics import Dynamics, Floats
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
 from stimodels.people.equations import as_equations
@@ -38,13 +38,20 @@ def solve(
     grid, equations = schedule(model, until, times).times, as_equations(model, scale)
     if grid is None:
         grid = default_times(model, settling_time(equations))
-    people = scale * trajectory(equations, grid)
+    states = trajectory(equations, grid)
     for note in shortfall_note(equations, grid[-1]):
         warnings.warn(note, Caution, stacklevel=2)
-    columns = dict(zip(equations.compartments, people, strict=True))
-    columns |= Dynamics(equations).reported(people, grid, scale)
+    return in_people(model, equations, states, grid, scale)
+
+
+def in_people(
+    model: Model, equations: Model, states: Floats, times: Floats, scale: float
+) -> pd.DataFrame:
+    """The `states` of a model's `equations`, under the model's own names."""
+    columns = dict(zip(equations.compartments, scale * states, strict=True))
+    columns |= Dynamics(equations).reported(scale * states, times, scale)
     columns = {name: columns[name] for name in (*model.compartments, *model.derived)}
-    return pd.DataFrame(columns, index=pd.Index(grid, name="time"))
+    return pd.DataFrame(columns, index=pd.Index(times, name="time"))
 
 
 def shortfall_note(model: Model, until: float) -> list[str]:

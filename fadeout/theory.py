@@ -1,16 +1,22 @@
-"""What theory says of any model, with no algebra from the user and no random numbers."""
+"""What theory says of any model, with no algebra from the user and no random numbers.
+
+Of a model with contacts it speaks as the equations do, in which everyone mixes freely.
+"""
 
 import numpy as np
 import pandas as pd
 
 from deterministic import equilibria as resting
 from deterministic.branching import extinction_chance
+from deterministic.conditions import require_exact_chains, require_free_mixing
 from deterministic.exact import Exact
 from deterministic.invasion import Invasion
+from fadeout.equations import in_people
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, located
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import as_equations
 from stimodels.schedule import chosen_scale
 
 
@@ -22,7 +28,7 @@ def r0(model: Model | Source) -> float:
     """
     model = as_model(model)
     with located(model.origin):
-        return Invasion(model).r0
+        return Invasion(as_equations(model)).r0
 
 
 def equilibria(model: Model | Source, *, scale: float | None = None) -> pd.DataFrame:
@@ -36,9 +42,11 @@ def equilibria(model: Model | Source, *, scale: float | None = None) -> pd.DataF
     with located(model.origin):
         if "stable" in model.compartments:
             raise FadeoutError("the table has its own column 'stable'. Rename that compartment.")
-        found = resting.equilibria(model)
-    people = [scale * each.state for each in found]
-    table = pd.DataFrame(people, columns=list(model.compartments), dtype=float)
+        equations = as_equations(model, scale)
+        found = resting.equilibria(equations)
+    states = np.reshape([each.state for each in found], (-1, len(equations.compartments))).T
+    table = in_people(model, equations, states, np.zeros(len(found)), scale)
+    table = table[list(model.compartments)].reset_index(drop=True)
     return table.assign(stable=np.array([each.stable for each in found], dtype=bool))
 
 
@@ -50,15 +58,14 @@ def extinction_probability(model: Model | Source, *, scale: float | None = None)
     model = as_model(model)
     scale = chosen_scale(model, scale)
     with located(model.origin):
-        return extinction_chance(Invasion(model), scale)
+        return extinction_chance(Invasion(as_equations(model, scale)), scale)
 
 
 def final_size_distribution(model: Model | Source, *, scale: float | None = None) -> Floats:
     """The exact law of an outbreak's size: entry k is the chance of k cases after the first."""
     model = as_model(model)
-    exact = Exact(model, chosen_scale(model, scale))
     with located(model.origin):
-        return exact.final_sizes()
+        return _exact(model, scale).final_sizes()
 
 
 def mean_extinction_time(model: Model | Source, *, scale: float | None = None) -> float:
@@ -67,6 +74,11 @@ def mean_extinction_time(model: Model | Source, *, scale: float | None = None) -
     It is infinite if the infection has a chance of staying for ever.
     """
     model = as_model(model)
-    exact = Exact(model, chosen_scale(model, scale))
     with located(model.origin):
-        return exact.mean_extinction_time()
+        return _exact(model, scale).mean_extinction_time()
+
+
+def _exact(model: Model, scale: float | None) -> Exact:
+    require_free_mixing(model)
+    require_exact_chains(model)
+    return Exact(as_equations(model), chosen_scale(model, scale))

@@ -6,7 +6,7 @@ from fadeout.cli.output import deliver
 
 
 def papers(
-    runs: flag.Runs = 1000,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
     threads: flag.Threads = None,
     out: flag.Out = None,

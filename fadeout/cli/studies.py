@@ -18,12 +18,12 @@ Values = Annotated[str | None, Option(metavar="X,Y,...", help="That parameter's 
 Scales = Annotated[
     str | None, Option(metavar="X,Y,...", help="The sizes, as multiples of the population.")
 ]
-Engine = Annotated[str | None, Option(metavar="NAME", help="How to simulate; by default, counts.")]
 
 
 def theory(
     name: flag.ModelName,
     settings: flag.Settings = None,
+    contacts: flag.Contacts = None,
     until: Annotated[
         float | None, Option(metavar="TIME", help="The time of the exact law, and the path's end.")
     ] = None,
@@ -32,7 +32,7 @@ def theory(
     as_json: flag.Json = False,
 ) -> None:
     """Work out R0, equilibria, the chance of extinction and exact laws."""
-    model = flag.chosen_model(name, settings)
+    model = flag.chosen_model(name, settings, contacts)
 
     def study() -> "Report":
         from fadeout.studies.predictions import Predictions
@@ -46,23 +46,22 @@ def theory(
 def convergence(
     name: flag.ModelName,
     settings: flag.Settings = None,
+    contacts: flag.Contacts = None,
     scales: Scales = None,
     tolerance: Annotated[
         float,
         Option(metavar="SHARE", help="The error that counts as good, as a share of the peak."),
     ] = 0.05,
-    runs: Annotated[
-        float | None, Option(metavar="N", help="At each size; by default a few seconds' worth.")
-    ] = None,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
     until: flag.Until = None,
-    engine: Engine = None,
+    engine: flag.Engine = None,
     threads: flag.Threads = None,
     out: flag.Out = None,
     as_json: flag.Json = False,
 ) -> None:
     """Find how large a population must be for the equations to hold."""
-    model = flag.chosen_model(name, settings)
+    model = flag.chosen_model(name, settings, contacts)
     options: dict[str, Any] = {"scales": _items(scales), "tolerance": tolerance, "until": until}
     options |= {"runs": runs, "seed": seed, "engine": engine, "threads": threads}
     deliver(lambda: fadeout.convergence(model, **options)._report(), out, as_json)
@@ -71,6 +70,7 @@ def convergence(
 def extinction(
     name: flag.ModelName,
     settings: flag.Settings = None,
+    contacts: flag.Contacts = None,
     parameter: Parameter = None,
     values: Values = None,
     cases: Annotated[str, Option(metavar="X,Y,...", help="Numbers of first cases.")] = "1,2,3,5,8",
@@ -80,18 +80,18 @@ def extinction(
     scales: Annotated[
         str | None, Option(metavar="X,Y,...", help="The sizes for the time to extinction.")
     ] = None,
-    runs: flag.Runs = 2000,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
     until: Annotated[
         float | None, Option(metavar="TIME", help="When unfinished runs are censored.")
     ] = None,
-    engine: Engine = None,
+    engine: flag.Engine = None,
     threads: flag.Threads = None,
     out: flag.Out = None,
     as_json: flag.Json = False,
 ) -> None:
     """Measure early fade-out and the time to extinction, beside theory."""
-    model = flag.chosen_model(name, settings)
+    model = flag.chosen_model(name, settings, contacts)
     options: dict[str, Any] = {"parameter": parameter, "values": _items(values), "until": until}
     options |= {"cases": _items(cases), "scale": scale, "scales": _items(scales)}
     options |= {"runs": runs, "seed": seed, "engine": engine, "threads": threads}
@@ -101,18 +101,19 @@ def extinction(
 def threshold(
     name: flag.ModelName,
     settings: flag.Settings = None,
+    contacts: flag.Contacts = None,
     parameter: Parameter = None,
     values: Values = None,
     scales: Scales = None,
-    runs: flag.Runs = 1000,
+    runs: flag.Runs = None,
     seed: flag.Seed = None,
-    engine: Engine = None,
+    engine: flag.Engine = None,
     threads: flag.Threads = None,
     out: flag.Out = None,
     as_json: flag.Json = False,
 ) -> None:
     """Sweep a parameter through R0 = 1, and find the threshold from runs."""
-    model = flag.chosen_model(name, settings)
+    model = flag.chosen_model(name, settings, contacts)
     options: dict[str, Any] = {"parameter": parameter, "values": _items(values), "runs": runs}
     options |= {"scales": _items(scales), "seed": seed, "engine": engine, "threads": threads}
     deliver(lambda: fadeout.threshold(model, **options)._report(), out, as_json)

@@ -11,14 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, plain_percents, shared_legend
-from fadeout.figures.ensembles import draw_bands, outcomes_plate, panel_title, shown_compartments
+from fadeout.figures.ensembles import draw_bands, outcomes_plate, shown_compartments
 from fadeout.reports.report import Plate
+from fadeout.studies.phrases import in_compartment
 from fadeout.uncertainty import NINE_IN_TEN
 from fadeout.wording import equations_name, time_label
 
 if TYPE_CHECKING:
     from fadeout.studies.comparison import Comparison
 
+_PAIR_THEORY = {**THEORY, "linestyle": "-.", "linewidth": 1}
 _SELECTIONS = {"all": (BLUE, "all runs"), "surviving": (RED, "surviving runs")}
 
 
@@ -43,7 +45,7 @@ def plates(result: Comparison) -> list[Plate]:
             "gap",
             f"The gap: the mean of the runs less the {ode}",
             "Where the line leaves the grey band, the gap is more than Monte Carlo noise. More "
-            "runs narrow the band; only a larger population narrows a real gap.",
+            "runs narrow the band, but not a real gap.",
             partial(_gaps, result),
         ),
         Plate(
@@ -71,10 +73,12 @@ def _bands(result: Comparison, figure: FigureBase) -> None:
             rows = result._rows(over, name)
             draw_bands(axes, rows, *_SELECTIONS[over])
             axes.plot(rows["time"], rows["ode"], **THEORY, label=f"The {equations_name(model)}")
+            if "pair_ode" in rows:
+                axes.plot(rows["time"], rows["pair_ode"], **_PAIR_THEORY, label="The pair ODE")
             if not result._no_band:
                 _draw_linear_noise(axes, rows)
             if over == selections[0]:
-                axes.set_title(panel_title(model, name))
+                axes.set_title(in_compartment(model, name))
             if over == selections[-1]:
                 axes.set_xlabel(time_label(model))
             if name == names[0]:
@@ -106,7 +110,7 @@ def _gaps(result: Comparison, figure: FigureBase) -> None:
         axes.fill_between(time, -noise, noise, color=GREY, alpha=0.3, lw=0, label="Reach of noise")
         axes.axhline(0, **THEORY)
         axes.plot(time, rows["gap"], color=BLUE, label="Gap, over all runs")
-        axes.set(title=panel_title(result.model, name), xlabel=time_label(result.model))
+        axes.set(title=in_compartment(result.model, name), xlabel=time_label(result.model))
     grid[0].set_ylabel("People")
     shared_legend(figure, grid)
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fadeout.figures.canvas import BLUE, panels, plain_numbers, plain_percents, shared_legend
 from fadeout.reports.report import Plate
+from fadeout.studies.phrases import in_compartment
 from fadeout.wording import time_label
 from stimodels.model import Model
 
@@ -21,11 +22,6 @@ _MOST_BARS = 50
 def shown_compartments(model: Model) -> list[str]:
     """The compartments that get a panel: the infected ones first, and no more than fit."""
     return [*dict.fromkeys(model.infected + model.compartments)][:_MOST_PANELS]
-
-
-def panel_title(model: Model, compartment: str) -> str:
-    groups = [group for group, members in model.groups.items() if compartment in members]
-    return f"{compartment} ({groups[0]})" if groups else compartment
 
 
 def draw_bands(axes: Axes, rows: pd.DataFrame, colour: str, whose: str) -> None:
@@ -42,7 +38,7 @@ def bands_plate(model: Model, summary: pd.DataFrame) -> Plate:
         grid = panels(figure, len(names))
         for name, axes in zip(names, grid, strict=True):
             draw_bands(axes, summary[summary["variable"] == name], BLUE, "runs")
-            axes.set(title=panel_title(model, name), xlabel=time_label(model))
+            axes.set(title=in_compartment(model, name), xlabel=time_label(model))
         grid[0].set_ylabel("People")
         shared_legend(figure, grid)
 

@@ -10,9 +10,9 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from fadeout.figures.canvas import BLUE, PALETTE, RED, THEORY, panels, plain_percents, shared_legend
-from fadeout.figures.ensembles import panel_title
 from fadeout.figures.estimates import MARKERS, draw_estimates, use_log_scale
 from fadeout.reports.report import Plate
+from fadeout.studies.phrases import in_compartment
 from fadeout.wording import counted, number, time_label
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def _fade_out(result: Extinction, figure: FigureBase) -> None:
                 rows[["fade_out", "low", "high"]],
                 color=PALETTE[index % len(PALETTE)],
                 marker=MARKERS[index % len(MARKERS)],
-                label=f"Runs, first in {panel_title(result.model, name)}",
+                label=f"Runs, first in {in_compartment(result.model, name)}",
             )
         axes.set(xlabel=labels[varied][0], title=labels[varied][1], ylim=(-0.03, 1.03))
         axes.yaxis.set_major_formatter(plain_percents())

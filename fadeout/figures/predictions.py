@@ -9,9 +9,10 @@ from matplotlib.figure import FigureBase
 from matplotlib.ticker import MaxNLocator
 
 from fadeout.figures.canvas import BLUE, GREY, THEORY, panels, plain_percents, shared_legend
-from fadeout.figures.ensembles import panel_title, shown_compartments
+from fadeout.figures.ensembles import shown_compartments
 from fadeout.figures.estimates import use_log_scale
 from fadeout.reports.report import Plate
+from fadeout.studies.phrases import in_compartment
 from fadeout.studies.predictions import Predictions
 from fadeout.uncertainty import NINE_IN_TEN
 from fadeout.wording import equations_name, moment, time_label
@@ -54,7 +55,7 @@ def _path(model: Model, path: pd.DataFrame, figure: FigureBase) -> None:
         }
         axes.fill_between(rows["time"], low.clip(lower=0), high, **band)
         axes.plot(rows["time"], rows["ode"], **THEORY, label=f"The {equations_name(model)}")
-        axes.set(title=panel_title(model, name), xlabel=time_label(model))
+        axes.set(title=in_compartment(model, name), xlabel=time_label(model))
     grid[0].set_ylabel("People")
     shared_legend(figure, grid)
 

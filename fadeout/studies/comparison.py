@@ -7,17 +7,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from deterministic.linear_noise import variances
-from fadeout.arguments import one_of
+from fadeout.arguments import chosen_engine, chosen_runs, one_of
 from fadeout.ensemble import Ensemble
 from fadeout.equations import solve
 from fadeout.reports.report import Report
 from fadeout.simulation import simulate
 from fadeout.studies.comparison_report import comparison_report
+from fadeout.studies.pair_theory import PairTheory
 from fadeout.studies.result import Result
 from fadeout.uncertainty import noise_margin, share_interval
 from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import needs_individuals
 from stimodels.schedule import schedule
 
 _SAMPLE_PATHS = 20
@@ -29,7 +31,7 @@ _SOLVER_SLACK = 1e-7
 def compare(
     model: Model | Source,
     *,
-    runs: int = 10_000,
+    runs: int | None = None,
     seed: int | None = None,
     until: float | None = None,
     times: ArrayLike | None = None,
@@ -38,9 +40,13 @@ def compare(
     threads: int | None = None,
     keep: str = "summary",
 ) -> "Comparison":
-    """Simulate a model, solve its equations, and measure the gap. See `simulate` for arguments."""
+    """Simulate a model, solve its equations, and measure the gap.
+
+    The arguments are those of `simulate`, but `runs` is by default 10,000, or 200 of individuals.
+    """
     model = as_model(model)
     one_of(keep, ("summary", "paths"), "keep")
+    runs = chosen_runs(runs, chosen_engine(model, engine), (10_000, 200))
     grid = schedule(model, until, times).times
     # The equations go first if they can: they find an exploding population far sooner.
     solution = None if grid is None else solve(model, times=grid, scale=scale)
@@ -57,7 +63,7 @@ def compare(
     )
     if solution is None:
         solution = solve(model, times=ensemble.times, scale=scale)
-    return Comparison(ensemble, solution, engine)
+    return Comparison(ensemble, solution)
 
 
 class Comparison(Result):
@@ -68,29 +74,39 @@ class Comparison(Result):
             ones. Beside the columns of `Ensemble.summary` it has `ode`; `gap`, the mean less the
             ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains;
             `real`, whether the gap is beyond that; and `linear_sd`, the standard deviation that
-            the linear-noise approximation expects, or NaN where it does not apply.
+            the linear-noise approximation expects, or NaN where it does not apply. A model in
+            monogamous partnerships has `pair_ode` too.
         extinct: The `share` of runs with nobody infected at each time, from `low` to `high`.
         ensemble: The runs.
         solution: The equations' solution, as `solve` gives it.
     """
 
-    def __init__(
-        self, ensemble: Ensemble, solution: pd.DataFrame, engine: str | None = None
-    ) -> None:
-        self.ensemble, self.solution, self._engine = ensemble, solution, engine
+    def __init__(self, ensemble: Ensemble, solution: pd.DataFrame) -> None:
+        self.ensemble, self.solution = ensemble, solution
         self.model, self.seed = ensemble.model, ensemble.seed
         try:
+            if needs_individuals(self.model):
+                raise FadeoutError("it is for free mixing and exponential stages.")
             variance, self._no_band = variances(self.model, ensemble.times), ""
         except FadeoutError as error:
             variance, self._no_band = np.array(np.nan), str(error)
         self._linear_sd = np.sqrt(ensemble.scale * variance)
         self.table = pd.concat([self._gaps("all"), self._gaps("surviving")], ignore_index=True)
+        self._pairs = PairTheory(self.model)
+        if (paired := self._pairs.solution(ensemble.times, ensemble.scale)) is not None:
+            by_variable = paired[list(self.model.compartments)].to_numpy().T
+            self.table["pair_ode"] = np.tile(by_variable.ravel(), 2)
         surviving = self._rows("surviving", self.model.compartments[0])["runs"].to_numpy()
         gone = len(ensemble) - surviving
         low, high = share_interval(gone, len(ensemble))
         self.extinct = pd.DataFrame(
             {"time": ensemble.times, "share": gone / len(ensemble), "low": low, "high": high}
         )
+
+    @property
+    def critical_duration(self) -> float:
+        """By the pair ODE, the mean duration above which the infection cannot invade; or NaN."""
+        return self._pairs.critical_duration
 
     def _gaps(self, over: str) -> pd.DataFrame:
         names, times = list(self.model.compartments), len(self.ensemble.times)
@@ -127,7 +143,7 @@ class Comparison(Result):
             seed=self.seed,
             times=whole.times,
             scale=whole.scale,
-            engine=self._engine,
+            engine=whole.engine,
         )
 
     def _report(self) -> Report:

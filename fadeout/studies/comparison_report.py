@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.overview import fade_out, rounding_note, settings_of
+from fadeout.studies.overview import empty_source_note, fade_out, rounding_note, settings_of
+from fadeout.studies.phrases import mean_field_note
 from fadeout.uncertainty import FALSE_ALARMS, NINE_IN_TEN
 from fadeout.wording import counted, equations_name, moment, number, percent
 
@@ -36,9 +37,12 @@ def comparison_report(result: Comparison) -> Report:
         settings=settings_of(result.ensemble),
         finding=[
             _verdict(result, largest),
+            *mean_field_note(model),
+            *_pairs(result, overall),
             " ".join([fade_out(result.ensemble), *_survivors(result)]),
             *_single_runs(result, overall),
             *rounding_note(result.ensemble),
+            *empty_source_note(result.ensemble),
         ],
         brief=_brief(result, overall),
         brief_title=f"People at {moment(model, overall['time'].max())}, and the largest gap",
@@ -50,6 +54,7 @@ def comparison_report(result: Comparison) -> Report:
         plates=plates,
         facts={
             "share_extinct": result.extinct["share"].iloc[-1],
+            **result._pairs.facts(),
             "largest_gap": largest[["variable", "time", "gap", "gap_se", "real"]].to_dict(),
         },
         method=(
@@ -103,6 +108,18 @@ def _gap(result: Comparison, row: pd.Series[Any]) -> str:
     )
 
 
+def _pairs(result: Comparison, rows: pd.DataFrame) -> list[str]:
+    sentences = result._pairs.sentences()
+    if "pair_ode" in rows:
+        gaps = rows["mean"] - rows["pair_ode"]
+        row = rows.assign(gap=gaps, size=gaps.abs() / rows["peak"]).nlargest(1, "size").iloc[0]
+        gap = (
+            f"The pair ODE allows for partnerships. The largest gap from it is {_gap(result, row)}."
+        )
+        sentences = [gap, *sentences]
+    return [" ".join(sentences)] if sentences else []
+
+
 def _survivors(result: Comparison) -> list[str]:
     rows = _with_sizes(result, "surviving")
     rows = rows[rows["runs"] >= _ENOUGH_SURVIVORS]
@@ -141,6 +158,7 @@ def _brief(result: Comparison, rows: pd.DataFrame) -> pd.DataFrame:
             {
                 "compartment": name,
                 equations_name(result.model): round(last["ode"], 3),
+                **({"pair ODE": round(last["pair_ode"], 3)} if "pair_ode" in own else {}),
                 "mean": last["mean"],
                 "5%": last["q05"],
                 "95%": last["q95"],

@@ -10,18 +10,26 @@ from numpy.typing import ArrayLike
 from deterministic.healthy import susceptible_shares
 from deterministic.mean_field import MeanField
 from deterministic.trajectories import event_totals, trajectory
-from fadeout.equations import solve
+from fadeout.equations import in_people, solve
 from fadeout.progress import progress
 from fadeout.reports.report import Report
 from fadeout.studies.convergence_report import convergence_report
 from fadeout.studies.result import Result
-from fadeout.studies.trials import STEP_COST, Trials, number_list, rounded, started_at
+from fadeout.studies.trials import (
+    STEP_COST,
+    Trials,
+    has_fixed_size,
+    number_list,
+    rounded,
+    started_at,
+)
 from fadeout.uncertainty import UNKNOWN, Curve, Estimate, normal_estimate
 from stimodels import quantities
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.errors import FadeoutError, LimitError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import as_equations
 
 _LADDER = (1, 3, 10, 30, 100, 300, 1000)
 _FIRST_CASES = 5  # at the smallest default size
@@ -62,9 +70,17 @@ def convergence(
     See `simulate` for the other arguments.
     """
     model = as_model(model)
-    trials, tolerance = Trials(seed, engine, threads), quantities.positive(tolerance, "tolerance")
+    trials, tolerance = (
+        Trials(model, seed, engine, threads),
+        quantities.positive(tolerance, "tolerance"),
+    )
     if tolerance >= 1:
         raise FadeoutError(f"tolerance is a share below 1, as 0.05 is 5%, not {tolerance:g}.")
+    if has_fixed_size(model):
+        raise FadeoutError(
+            f"{model.origin}: [contacts] edges: a file of contacts has one size, and this study "
+            "varies it. Use `compare`, or a network given by mean_degree or degrees."
+        )
     runs = None if runs is None else quantities.whole(runs, "runs", least=2)
     grid = solve(model, until=until, times=times).index.to_numpy()
     events = 0.0 if model.discrete or not grid[-1] else event_totals(model, grid[-1]).sum()
@@ -82,7 +98,7 @@ def convergence(
             count = runs or int(max(min(affordable, most), _FEWEST_RUNS))
             distances.append(_distance(model, scale, count, grid, trials))
             show(len(distances))
-    return Convergence(model, trials.seed, grid, distances, tolerance, runs, boost)
+    return Convergence(model, trials, grid, distances, tolerance, runs, boost)
 
 
 def _watched(model: Model) -> list[int]:
@@ -129,7 +145,9 @@ class _Distance(NamedTuple):
 def _distance(model: Model, scale: float, runs: int, times: Floats, trials: Trials) -> _Distance:
     # The equations start from the runs' whole people, or rounding would pass for bias.
     counts, watched = Dynamics(model).initial_counts(scale), _watched(model)
-    expected = scale * trajectory(started_at(model, counts / scale), times)[watched].sum(axis=0)
+    equations = as_equations(started_at(model, counts / scale))
+    path = in_people(model, equations, trajectory(equations, times), times, scale)
+    expected = path.to_numpy()[:, watched].sum(axis=1)
     if not expected.any():
         raise FadeoutError(
             f"{model.origin}: at scale {scale:g} nobody is ever "
@@ -161,14 +179,15 @@ class Convergence(Result):
     def __init__(
         self,
         model: Model,
-        seed: int,
+        trials: Trials,
         times: Floats,
         distances: list[_Distance],
         tolerance: float,
         runs: int | None,
         boost: float,
     ) -> None:
-        self.model, self.seed, self.tolerance = model, seed, tolerance
+        self.model, self.seed, self.tolerance = model, trials.seed, tolerance
+        self._trials = trials
         self._until, self._runs, self._boost = float(times[-1]), runs, boost
         self._watched = [model.compartments[each] for each in _watched(model)]
         scales = np.array([each.scale for each in distances])

@@ -6,7 +6,12 @@ import math
 from typing import TYPE_CHECKING
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.phrases import plain_setting, with_interval
+from fadeout.studies.phrases import (
+    individual_settings,
+    mean_field_note,
+    plain_setting,
+    with_interval,
+)
 from fadeout.studies.trials import rounded
 from fadeout.wording import equations_name, moment, number, percent
 
@@ -43,12 +48,14 @@ def convergence_report(result: Convergence) -> Report:
             "seed": result.seed,
             "until": plain_setting(result._until),
             "tolerance": result.tolerance,
-        },
+        }
+        | individual_settings(model, result._trials.engine),
         finding=[
             _sufficient(result),
             _error(result),
             _bias(result),
             *[raised] * (result._boost > 1),
+            *mean_field_note(model),
         ],
         brief=brief,
         brief_title=f"Distance in {watched}, as a share of its peak in the {ode}",

@@ -25,6 +25,11 @@ class Dial:
     model: Model
     parameter: str
 
+    @property
+    def own(self) -> float:
+        """The value that the model has."""
+        return {**_per_act(self.model), **self.model.parameters}[self.parameter]
+
     def at(self, value: float) -> Model:
         return self.model.set(**{self.parameter: value})
 
@@ -52,7 +57,7 @@ class Dial:
 
     def _ladder(self, low: float, high: float) -> dict[float, float]:
         """R0 at values that halve and double from the model's own, until it is out of range."""
-        own = self.model.parameters[self.parameter] or 1e-3
+        own = self.own or 1e-3
         known = {own: self._r0(own)}
         for factor in (0.5, 2.0):
             value = own
@@ -78,14 +83,17 @@ def chosen_dial(model: Model, parameter: str | None, targets: Sequence[float]) -
 
     If there is none, the model gains a factor on all its infection rates.
     """
+    known = [*model.parameters, *_per_act(model)]
     if parameter is not None:
-        if not isinstance(parameter, str) or parameter not in model.parameters:
+        if not isinstance(parameter, str) or parameter not in known:
             raise FadeoutError(
-                f"{quoted(parameter)} is not a parameter. "
-                f"{suggest(str(parameter), model.parameters)}"
+                f"{quoted(parameter)} is not a parameter. {suggest(str(parameter), known)}"
             )
         return Dial(model, parameter)
-    for dial in [*(Dial(model, name) for name in _candidates(model)), _with_factor(model)]:
+    for dial in [
+        *(Dial(model, name) for name in _per_act(model) or _candidates(model)),
+        _with_factor(model),
+    ]:
         values = dial.values_for(targets)
         if len(values) == len(targets) and values == sorted(values):
             return dial
@@ -95,6 +103,12 @@ def chosen_dial(model: Model, parameter: str | None, targets: Sequence[float]) -
         "rates takes it through 1. "
         "A model has a threshold only if its cases both spread the infection and come to an end."
     )
+
+
+def _per_act(model: Model) -> dict[str, float]:
+    """The contact settings that take the place of the infection rates, if any do."""
+    given = model.contacts.given if model.contacts else {}
+    return {key: given[key] for key in ("acts", "chance") if isinstance(given.get(key), float)}
 
 
 def _candidates(model: Model) -> list[str]:

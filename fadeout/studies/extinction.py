@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from deterministic.conditions import NotApplicable
+from deterministic.conditions import NotApplicable, require_exact_chains
 from deterministic.exact import Exact
+from fadeout.arguments import chosen_runs
 from fadeout.progress import progress
 from fadeout.reports.report import Report
 from fadeout.studies.dial import Dial, chosen_dial
 from fadeout.studies.extinction_report import extinction_report
 from fadeout.studies.outbreaks import Population
 from fadeout.studies.result import Result
-from fadeout.studies.trials import Trials, horizon_of, number_list, rounded
+from fadeout.studies.trials import Trials, has_fixed_size, horizon_of, number_list, rounded
 from fadeout.uncertainty import censored_mean
 from stimodels import quantities
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError, LimitError, located
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import as_equations
 from stimodels.schedule import schedule
 
 _R0S = (0.5, 0.8, 1.25, 1.5, 2.0, 3.0, 4.0)
@@ -44,7 +46,7 @@ def extinction(
     cases: ArrayLike = (1, 2, 3, 5, 8),
     scale: float | None = None,
     scales: ArrayLike | None = None,
-    runs: int = 2000,
+    runs: int | None = None,
     seed: int | None = None,
     until: float | None = None,
     engine: str | None = None,
@@ -56,15 +58,16 @@ def extinction(
         parameter, values: What moves R0. By default an infection rate, for R0 from 0.5 to 4.
         cases: The numbers of first cases to try, at the model's own R0.
         scale: The size for early fade-out. By default the model's own if that has 1,000 to
-            30,000 people, and else one of about 10,000.
+            30,000 people, and else one of about 10,000. Of individuals, about 1,000.
         scales: The sizes for the time to extinction, by default of 10 to 200 people.
-        runs: At each point.
+        runs: At each point: by default 2,000, or 400 of individuals.
         until: When unfinished runs are censored. By default, when that has become rare or costly.
 
     See `simulate` for the other arguments.
     """
     model = as_model(model)
-    trials, runs = Trials(seed, engine, threads), quantities.whole(runs, "runs", least=2)
+    trials = Trials(model, seed, engine, threads)
+    runs = chosen_runs(runs, trials.engine, (2000, 400), least=2)
     numbers = number_list(cases, "cases", check=lambda x, what: quantities.whole(x, what, least=1))
     if until is not None:
         until = schedule(model, quantities.positive(until, "until"), None).until
@@ -72,14 +75,18 @@ def extinction(
         population = Population(model)
         dial, settings = _sweep(model, parameter, values)
         variants = [(value, Population(dial.at(value))) for value in settings] if dial else []
+    if has_fixed_size(model):
+        scale = model.scale if scale is None else scale
+        scales = [scale] if scales is None else scales
     if scale is None:
-        usual = 1000 <= round(model.scale * population.size) <= 30_000
-        scale = model.scale if usual else rounded(10_000 / population.size, 1)
+        usual, most = (1000, 3000) if trials.of_individuals else (10_000, 30_000)
+        fits = 1000 <= round(model.scale * population.size) <= most
+        scale = model.scale if fits else rounded(usual / population.size, 1)
     scale = quantities.positive(scale, "scale")
     if scales is None:
         scales = [rounded(people / population.size, 3) for people in _PEOPLE]
     sizes = number_list(scales, "scales")
-    own = dial.model.parameters[dial.parameter] if dial else math.nan
+    own = dial.own if dial else math.nan
     points = [_Point("cases", own, population, int(count)) for count in numbers]
     points += [_Point("r0", value, variant, 1) for value, variant in variants]
     return Extinction(points, dial, scale, sizes, trials, runs, until)
@@ -204,8 +211,9 @@ class Extinction(Result):
         exact = math.nan
         try:
             if not self._no_exact:  # a larger chain would be refused too
-                exact = Exact(model, scale).mean_extinction_time()
-        except LimitError as error:
+                require_exact_chains(model)
+                exact = Exact(as_equations(model), scale).mean_extinction_time()
+        except (LimitError, NotApplicable) as error:
             self._no_exact = str(error)
         return {
             "scale": scale,

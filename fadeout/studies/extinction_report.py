@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.phrases import in_compartment, length_of_time, plain_setting, with_interval
+from fadeout.studies.phrases import (
+    in_compartment,
+    individual_settings,
+    length_of_time,
+    mean_field_note,
+    plain_setting,
+    with_interval,
+)
 from fadeout.wording import counted, listed, number, percent
 
 if TYPE_CHECKING:
@@ -31,8 +38,14 @@ def extinction_report(result: Extinction) -> Report:
     return Report(
         title=f"{model.name}: early fade-out, and the time to extinction",
         model=model,
-        settings=settings,
-        finding=[_first_cases(result, own), _agreement(result), _rule(result), _lifetimes(result)],
+        settings=settings | individual_settings(model, result._trials.engine),
+        finding=[
+            _first_cases(result, own),
+            _agreement(result),
+            _rule(result),
+            _lifetimes(result),
+            *mean_field_note(model, swept=True),
+        ],
         brief=brief.rename(columns={"first_case": "first cases in", "fade_out": "fade-out"}),
         brief_title=f"The chance of early fade-out at R0 = {number(own['r0'].iloc[0])}",
         tables={"fade-out": result.table, "durations": result.durations},

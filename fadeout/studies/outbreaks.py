@@ -17,6 +17,7 @@ from fadeout.studies.trials import Trials, horizon_of, started_at
 from fadeout.uncertainty import Estimate, share_interval
 from stimodels.errors import FadeoutError
 from stimodels.model import Model
+from stimodels.people.equations import as_equations, first_part
 
 # Runs are followed until no more than this share of them is undecided.
 _UNDECIDED = 0.002
@@ -92,8 +93,10 @@ class Population:
 
     def fade_out_chance(self, entry: str, cases: int) -> float:
         """By branching theory."""
-        invasion = Invasion(self._transmitting(self.with_cases({})))
-        return float(extinction_chances(invasion)[invasion.types.index(entry)] ** cases)
+        healthy = self._transmitting(self.with_cases({}))
+        invasion = Invasion(as_equations(healthy))
+        first = invasion.types.index(first_part(healthy, entry))
+        return float(extinction_chances(invasion)[first] ** cases)
 
     def fates(
         self,

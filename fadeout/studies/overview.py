@@ -10,11 +10,11 @@ import pandas as pd
 
 from deterministic.shortfalls import at_risk
 from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import individual_settings, plain_setting
 from fadeout.uncertainty import share_interval
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
-from stimodels.model import Model
 
 if TYPE_CHECKING:
     from fadeout.ensemble import Ensemble
@@ -49,15 +49,9 @@ def overview(ensemble: Ensemble, *, with_paths: bool = False) -> Report:
 
 
 def settings_of(ensemble: Ensemble) -> dict[str, Any]:
-    until, scale = (int(x) if x % 1 == 0 else x for x in (ensemble.until, ensemble.scale))
+    until, scale = map(plain_setting, (ensemble.until, ensemble.scale))
     settings = {"runs": len(ensemble), "seed": ensemble.seed, "until": until, "scale": scale}
     return settings | individual_settings(ensemble.model, ensemble.engine)
-
-
-def individual_settings(model: Model, engine: str) -> dict[str, Any]:
-    if model.contacts:
-        return model.contacts.settings()
-    return {} if engine == "counts" else {"engine": engine}
 
 
 def fade_out(ensemble: Ensemble) -> str:

@@ -1,9 +1,11 @@
 """Turns of phrase that the reports on theory and on the studies share."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from fadeout.wording import number, time_label
 from stimodels.model import Model
+from stimodels.people.equations import assumptions
 
 
 def with_interval(estimate: Sequence[float], spell: Callable[[float], str] = number) -> str:
@@ -21,6 +23,20 @@ def in_compartment(model: Model, compartment: str) -> str:
     """As in "Im (men)"."""
     groups = [group for group, members in model.groups.items() if compartment in members]
     return f"{compartment} ({groups[0]})" if groups else compartment
+
+
+def mean_field_note(model: Model, *, swept: bool = False) -> list[str]:
+    """A paragraph, if the equations assume what the model's individuals do not."""
+    notes = assumptions(model)
+    if swept and model.durations:
+        notes.append("R0 and any level, though, are for exponential stages with the same means.")
+    return [" ".join(notes)] if notes else []
+
+
+def individual_settings(model: Model, engine: str) -> dict[str, Any]:
+    if model.contacts:
+        return model.contacts.settings()
+    return {} if engine == "counts" else {"engine": engine}
 
 
 def plain_setting(value: float) -> float:

@@ -17,8 +17,10 @@ from deterministic.formula import r0_formula
 from deterministic.invasion import Invasion
 from deterministic.state_space import TooLarge
 from fadeout.equations import solve
+from fadeout.studies.pair_theory import PairTheory
 from stimodels.errors import FadeoutError
 from stimodels.model import Model
+from stimodels.people.equations import as_equations
 from stimodels.schedule import chosen_scale, schedule
 
 Found = TypeVar("Found")
@@ -31,7 +33,8 @@ class Predictions:
     """Each piece of theory, or None where it has no answer; `missing` then says why."""
 
     def __init__(self, model: Model, *, until: float | None, scale: float | None) -> None:
-        self.model, self.scale = model, chosen_scale(model, scale)
+        self.given, self.scale, self.pairs = model, chosen_scale(model, scale), PairTheory(model)
+        self.model = model = as_equations(model, self.scale)
         self.until = schedule(model, until, None).until
         self.missing: dict[str, str] = {}
         self._too_large: TooLarge | None = None

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.phrases import in_compartment, length_of_time, plain_setting
+from fadeout.studies.phrases import in_compartment, length_of_time, mean_field_note, plain_setting
 from fadeout.studies.predictions import Predictions
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.parser import NAME
@@ -39,11 +39,12 @@ def predictions_report(theory: Predictions) -> Report:
 
         return predictions.plates(theory)
 
-    paragraphs = [*_invasion(theory), *_equilibria(theory), " ".join(_exact(theory, facts))]
+    paragraphs = [*mean_field_note(theory.given), *theory.pairs.sentences()]
+    paragraphs += [*_invasion(theory), *_equilibria(theory), " ".join(_exact(theory, facts))]
     resting = tables["equilibria"].to_dict("records") if "equilibria" in tables else None
     return Report(
         title=f"{model.name}: what theory predicts",
-        model=model,
+        model=theory.given,
         settings={"until": plain_setting(theory.until), "scale": plain_setting(theory.scale)},
         finding=[*filter(None, paragraphs), *_missing(theory)],
         brief=summary,
@@ -52,6 +53,7 @@ def predictions_report(theory: Predictions) -> Report:
         plates=plates,
         facts={
             **facts,
+            **theory.pairs.facts(),
             "r0_formula": theory.formula,
             "equilibria": resting,
             "not_given": theory.missing,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from deterministic.equilibria import Equilibrium, equilibria
 from deterministic.trajectories import event_totals, settling_time
+from fadeout.arguments import chosen_runs
 from fadeout.progress import progress
 from fadeout.reports.report import Report
 from fadeout.studies.dial import Dial, chosen_dial
@@ -16,7 +17,14 @@ from fadeout.studies.outbreaks import Population
 from fadeout.studies.result import Result
 from fadeout.studies.threshold_report import threshold_report
 from fadeout.studies.tipping_point import tipping_point
-from fadeout.studies.trials import Trials, horizon_of, number_list, rounded, started_at
+from fadeout.studies.trials import (
+    Trials,
+    has_fixed_size,
+    horizon_of,
+    number_list,
+    rounded,
+    started_at,
+)
 from fadeout.uncertainty import mean_estimate
 from stimodels import quantities
 from stimodels.errors import FadeoutError, located
@@ -42,7 +50,7 @@ def threshold(
     parameter: str | None = None,
     values: ArrayLike | None = None,
     scales: ArrayLike | None = None,
-    runs: int = 1000,
+    runs: int | None = None,
     seed: int | None = None,
     engine: str | None = None,
     threads: int | None = None,
@@ -52,13 +60,15 @@ def threshold(
     Args:
         parameter, values: What to sweep. By default an infection rate, for R0 from 0.5 to 2.
         scales: The sizes, by default three, from about 1,000 people to 100,000, or to as few as
-            10,000 if there are births and deaths to simulate.
-        runs: At each point, for the chance of an outbreak. The other counts follow from it.
+            10,000 if there are births and deaths to simulate. Of individuals, 300 and 1,000.
+        runs: At each point, for the chance of an outbreak: by default 1,000, or 200 of
+            individuals. The other counts follow from it.
 
     See `simulate` for the other arguments.
     """
     model = as_model(model)
-    trials, runs = Trials(seed, engine, threads), quantities.whole(runs, "runs", least=2)
+    trials = Trials(model, seed, engine, threads)
+    runs = chosen_runs(runs, trials.engine, (1000, 200), least=2)
     if values is not None and parameter is None:
         raise FadeoutError("values are those of a parameter. Name it too.")
     with located(model.origin):
@@ -73,11 +83,15 @@ def threshold(
                 )
         settings = number_list(values, "values", least=2, check=quantities.finite)
     if scales is None:
-        scales = _default_scales(population)
+        scales = _default_scales(population, trials)
     return Threshold(dial, settings, number_list(scales, "scales"), trials, runs)
 
 
-def _default_scales(population: Population) -> list[float]:
+def _default_scales(population: Population, trials: Trials) -> list[float]:
+    if has_fixed_size(population.model):
+        return [population.model.scale]
+    if trials.of_individuals:
+        return [rounded(people / population.size, 1) for people in (300, 1000)]
     invasion = population.invasion
     turnover = invasion.field.flows(0, invasion.healthy).sum() * invasion.duration / population.size
     costly = turnover and not population.model.discrete

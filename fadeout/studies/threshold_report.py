@@ -7,7 +7,12 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.phrases import in_compartment, with_interval
+from fadeout.studies.phrases import (
+    in_compartment,
+    individual_settings,
+    mean_field_note,
+    with_interval,
+)
 from fadeout.uncertainty import Estimate
 from fadeout.wording import counted, equations_name, number, percent
 
@@ -36,8 +41,14 @@ def threshold_report(result: Threshold) -> Report:
     return Report(
         title=f"{model.name}: {result.parameter} and the threshold R0 = 1",
         model=model,
-        settings={"parameter": result.parameter, "runs": result._runs, "seed": result.seed},
-        finding=[_threshold(result), _outbreaks(result), _level(result)],
+        settings={"parameter": result.parameter, "runs": result._runs, "seed": result.seed}
+        | individual_settings(model, result._trials.engine),
+        finding=[
+            _threshold(result),
+            _outbreaks(result),
+            _level(result),
+            *mean_field_note(model, swept=True),
+        ],
         brief=result.thresholds,
         brief_title=f"The threshold of {result.parameter}, from the runs and from R0",
         tables={"sweep": result.table, "thresholds": result.thresholds},

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from fadeout.arguments import chosen_seed, chosen_threads
+from fadeout.arguments import chosen_engine, chosen_seed, chosen_threads
 from fadeout.ensemble import Ensemble
 from fadeout.simulation import simulate, simulate_to_extinction
 from stimodels import limits, quantities
@@ -30,9 +30,13 @@ class Trials:
         speed: The engine's pace beside that of counts, by which budgets of events are scaled.
     """
 
-    def __init__(self, seed: int | None, engine: str | None, threads: int | None) -> None:
-        self.seed = chosen_seed(seed)
-        self.speed = 1.0 if engine in (None, "counts") else 0.05
+    def __init__(
+        self, model: Model, seed: int | None, engine: str | None, threads: int | None
+    ) -> None:
+        self.seed, self.engine = chosen_seed(seed), chosen_engine(model, engine)
+        self.of_individuals = self.engine == "individuals"
+        churns = model.contacts is not None and model.contacts.kind == "partnerships"
+        self.speed = (0.003 if churns else 0.02) if self.of_individuals else 1.0
         self._options: dict[str, Any] = {"engine": engine, "threads": chosen_threads(threads)}
         self._made = count()
 
@@ -70,6 +74,11 @@ class Trials:
 
     def _next_seed(self) -> int:
         return int(np.random.SeedSequence([self.seed, next(self._made)]).generate_state(1)[0])
+
+
+def has_fixed_size(model: Model) -> bool:
+    """Whether a file of contacts says who the people are."""
+    return bool(model.contacts and model.contacts.edges)
 
 
 def horizon_of(model: Model, time: float) -> float:

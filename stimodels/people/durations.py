@@ -20,6 +20,10 @@ class Duration:
     cv: float  # the standard deviation over the mean
     ends: tuple[str, ...]  # the transitions that end it, if the file names them
 
+    def is_chain_of(self, parts: int) -> bool:
+        """Whether it is exactly the time to pass so many equal, exponential parts."""
+        return self.distribution == "gamma" and abs(parts * self.cv**2 - 1) < 1e-9
+
     def as_table(self) -> dict[str, Any]:
         table = {"distribution": self.distribution, "cv": self.cv, "ends": self.ends}
         return {key: value for key, value in table.items() if value}

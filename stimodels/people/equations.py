@@ -46,13 +46,20 @@ def assumptions(model: Model) -> list[str]:
     """Sentences on what the equations leave out or put in place of the model's individuals."""
     notes, contacts = [], model.contacts
     if contacts and not contacts.is_free:
-        notes.append("The equations assume that everyone meets everyone alike, which runs do not.")
+        notes.append(
+            "The equations and their theory have everyone meet everyone alike; the runs do not."
+        )
     if contacts and contacts.chance is not None:
-        notes.append("Their infection rates are those that the acts and the chance amount to.")
+        notes.append(
+            "The equations' infection rates are those that the acts and the chance amount to."
+        )
     for stage, parts in stage_parts(model).items():
         law = model.durations[stage]
-        exact = law.distribution == "gamma" and abs(parts * law.cv**2 - 1) < 1e-9
-        how = "exactly" if exact else f"the nearest to (cv {parts**-0.5:.2g} for {law.cv:.2g})"
+        how = (
+            "exactly"
+            if law.is_chain_of(parts)
+            else f"the nearest to (cv {parts**-0.5:.2g} for {law.cv:.2g})"
+        )
         notes.append(
             f"In the equations {stage} is a chain of {parts} exponential "
             f"part{'s' * (parts > 1)}, which is {how} its {law.distribution} duration."
@@ -125,11 +132,21 @@ def _added(terms: list[Formula]) -> Formula:
     return Formula(" + ".join(each.text for each in terms), Sum(tuple(each.tree for each in terms)))
 
 
+def first_part(model: Model, compartment: str) -> str:
+    """Where, in `as_equations(model)`, people are on entering a compartment."""
+    return _part_name(model, compartment, 0) if compartment in model.durations else compartment
+
+
+def _part_name(model: Model, stage: str, part: int) -> str:
+    """Such as I_part2, with more underscores if the model has a name like that."""
+    taken, stem = {*model.parameters, *model.initial, *model.derived}, f"{stage}_part"
+    while any(name.startswith(stem) for name in taken):
+        stem += "_"
+    return f"{stem}{part + 1}"
+
+
 def _with_chain(model: Model, stage: str, parts: int) -> Model:
-    taken, joint = {*model.parameters, *model.initial, *model.derived}, "_"
-    while any(name.startswith(stage + joint) for name in taken):
-        joint += "_"
-    chain = [f"{stage}{joint}{part + 1}" for part in range(parts)]
+    chain = [_part_name(model, stage, part) for part in range(parts)]
 
     def spread(names: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(each for name in names for each in (chain if name == stage else [name]))

@@ -69,7 +69,7 @@ def test_a_whole_gamma_shape_is_its_chain_of_stages_with_births_deaths_and_reinf
         death = "I -> : 0.3 * I"
     """)
     chain = as_equations(model)
-    assert chain.compartments == ("S", "I_1", "I_2", "I_3")
+    assert chain.compartments == ("S", "I_part1", "I_part2", "I_part3")
     ours, theirs = (fo.simulate(each, runs=20_000, seed=1, times=[3]) for each in (model, chain))
     assert (ours.engine, theirs.engine) == ("individuals", "counts")
     assert_same_law(ours["I"][:, 0], theirs["I"][:, 0])

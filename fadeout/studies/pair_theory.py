@@ -1,0 +1,58 @@
+"""What the pair ODE says of a model in monogamous partnerships, for any report."""
+
+import math
+from functools import cached_property
+
+import pandas as pd
+
+from deterministic.conditions import NotApplicable
+from deterministic.pairs import PairEquations
+from fadeout.equations import in_people
+from fadeout.studies.phrases import length_of_time
+from stimodels.dynamics import Floats
+from stimodels.model import Model
+
+
+class PairTheory:
+    """Where there is no pair ODE, or it has no threshold, results are None or NaN."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._equations: PairEquations | None = None
+        self._why_not = ""
+        if model.contacts and model.contacts.kind == "partnerships":
+            try:
+                self._equations = PairEquations(model)
+            except NotApplicable as error:
+                self._why_not = f"There is no pair ODE: {error}"
+
+    def solution(self, times: Floats, scale: float) -> pd.DataFrame | None:
+        if self._equations is None:
+            return None
+        states = self._equations.trajectory(times)
+        return in_people(self.model, self._equations.model, states, times, scale)
+
+    @cached_property
+    def critical_duration(self) -> float:
+        try:
+            return self._equations.critical_duration() if self._equations else math.nan
+        except NotApplicable as error:
+            self._why_not = f"The pair ODE has no threshold: {error}"
+            return math.nan
+
+    def facts(self) -> dict[str, float]:
+        return {"critical_duration": self.critical_duration} if self._equations else {}
+
+    def sentences(self) -> list[str]:
+        critical, contacts = self.critical_duration, self.model.contacts
+        if contacts is None or math.isnan(critical):
+            return [self._why_not] if self._why_not else []
+        if critical in (0, math.inf):
+            can = "can invade however long" if critical else "cannot invade however short"
+            return [f"By the pair ODE the infection {can} partnerships are."]
+        return [
+            "By the pair ODE the infection can invade only if partnerships last under "
+            f"{length_of_time(self.model, critical)}, with the gap in the same proportion. Here "
+            f"they last {length_of_time(self.model, contacts.duration)}, so it "
+            f"{'can' if contacts.duration < critical else 'cannot'}."
+        ]
