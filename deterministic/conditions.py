@@ -52,6 +52,6 @@ def require_whole_cases(model: Model, scale: float) -> None:
     cases = scale * dynamics.initial_state()[infected].sum()
     if cases and not dynamics.initial_counts(scale)[infected].any():
         raise NotApplicable(
-            f"the start has {cases:.3g} people infected, which rounds to nobody. Set more first "
+            "each infected compartment of the start rounds to nobody. Set more first "
             "cases, or raise the scale: the number of people that 1 stands for."
         )

@@ -14,6 +14,7 @@ from fadeout.studies.phrases import (
 )
 from fadeout.studies.trials import rounded
 from fadeout.wording import equations_name, moment, number, percent
+from stimodels.people.equations import needs_individuals
 
 if TYPE_CHECKING:
     from fadeout.studies.convergence import Convergence
@@ -51,11 +52,11 @@ def convergence_report(result: Convergence) -> Report:
         }
         | individual_settings(model, result._trials.engine),
         finding=[
+            *mean_field_note(model),
             _sufficient(result),
             _error(result),
             _bias(result),
             *[raised] * (result._boost > 1),
-            *mean_field_note(model),
         ],
         brief=brief,
         brief_title=f"Distance in {watched}, as a share of its peak in the {ode}",
@@ -83,7 +84,9 @@ def _sufficient(result: Convergence) -> str:
         return (
             f"These sizes cannot tell from where the {ode} is good to {percent(result.tolerance)}: "
             f"the error does not yet fall as it does in large populations. At the largest it is "
-            f"{percent(table['error'].iloc[-1])}. Try larger scales."
+            f"{percent(table['error'].iloc[-1])}."
+            + " Try larger scales."
+            * (not needs_individuals(result.model))
         )
     heads = table["people"].iloc[-1] / table["scale"].iloc[-1]
     people = [number(rounded(each * heads, 3)) for each in scale]

@@ -40,11 +40,11 @@ def extinction_report(result: Extinction) -> Report:
         model=model,
         settings=settings | individual_settings(model, result._trials.engine),
         finding=[
+            *mean_field_note(model, swept=True),
             _first_cases(result, own),
             _agreement(result),
             _rule(result),
             _lifetimes(result),
-            *mean_field_note(model, swept=True),
         ],
         brief=brief.rename(columns={"first_case": "first cases in", "fade_out": "fade-out"}),
         brief_title=f"The chance of early fade-out at R0 = {number(own['r0'].iloc[0])}",

@@ -16,7 +16,7 @@ from deterministic.exact import Exact, Law
 from deterministic.formula import r0_formula
 from deterministic.invasion import Invasion
 from deterministic.state_space import TooLarge
-from fadeout.equations import solve
+from fadeout.equations import in_people, solve
 from fadeout.studies.pair_theory import PairTheory
 from stimodels.errors import FadeoutError
 from stimodels.model import Model
@@ -54,13 +54,17 @@ class Predictions:
         self.law = self._listing("exact law at a time", self._law)
         self.final_sizes = self._attempt("final-size distribution", exact.final_sizes)
 
-    def scatter(self, point: Equilibrium) -> np.ndarray | None:
-        """The linear-noise standard deviations, in people, at an equilibrium that has them."""
+    def at_equilibrium(self, point: Equilibrium) -> list[tuple[str, float, float]]:
+        """Each compartment's people there, and their linear-noise standard deviation or NaN."""
+        sd = {}
         if point.stable:
             with suppress(NotApplicable):
                 variances = linear_noise.stationary_variances(self.model, point.state)
-                return np.sqrt(self.scale * variances)
-        return None
+                sd = dict(
+                    zip(self.model.compartments, np.sqrt(self.scale * variances), strict=True)
+                )
+        people = in_people(self.given, self.model, point.state[:, None], np.zeros(1), self.scale)
+        return [(name, people[name].item(), sd.get(name, math.nan)) for name in self.given.initial]
 
     def law_table(self, law: Law) -> pd.DataFrame:
         """A row a state. Compartments that only keep a tally have no quasi-stationary law."""

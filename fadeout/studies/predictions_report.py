@@ -13,6 +13,7 @@ from fadeout.studies.phrases import in_compartment, length_of_time, mean_field_n
 from fadeout.studies.predictions import Predictions
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.parser import NAME
+from stimodels.people.equations import first_part
 
 _LABELS = {
     "r0": "R0",
@@ -94,12 +95,11 @@ def _tables(theory: Predictions) -> Iterator[tuple[str, pd.DataFrame]]:
         columns = {"first_case": theory.invasion.types, "extinction_probability": theory.fade_outs}
         yield "branching", pd.DataFrame(columns)
     if theory.equilibria:
-        rows = []
-        for index, each in enumerate(theory.equilibria, 1):
-            scatter = theory.scatter(each)
-            for row, name in enumerate(theory.model.compartments):
-                sd = math.nan if scatter is None else scatter[row]
-                rows.append((index, each.stable, name, theory.scale * each.state[row], sd))
+        rows = [
+            (index, each.stable, *row)
+            for index, each in enumerate(theory.equilibria, 1)
+            for row in theory.at_equilibrium(each)
+        ]
         names = ["equilibrium", "stable", "compartment", "people", "sd"]
         yield "equilibria", pd.DataFrame(rows, columns=names)
     if theory.path is not None:
@@ -131,9 +131,12 @@ def _invasion(theory: Predictions) -> Iterator[str]:
         time = length_of_time(model, math.log(2) / abs(pace))
         text += f" While cases are few, they {'double' if pace > 0 else 'halve'} every {time}."
     yield text
+    by_type = dict(zip(invasion.types, theory.fade_outs, strict=True))
     chances = [
-        f"{percent(chance)} from one case in {in_compartment(model, name)}"
-        for name, chance in zip(invasion.types, theory.fade_outs, strict=True)
+        f"{percent(by_type[first_part(theory.given, name)])} from one case in "
+        f"{in_compartment(theory.given, name)}"
+        for name in theory.given.compartments
+        if name in theory.given.infected
     ]
     text = (
         "By branching theory, which is for a large and healthy population, the chance of dying "
@@ -151,12 +154,11 @@ def _equilibria(theory: Predictions) -> Iterator[str]:
         return
     lines, continuum = [], sum(not each.isolated for each in theory.equilibria) > 1
     for each in theory.equilibria:
-        scatter = theory.scatter(each)
-        parts = []
-        for row in np.flatnonzero(each.state):
-            sd = "" if scatter is None or not scatter[row] else f" ± {number(scatter[row])}"
-            people = number(theory.scale * each.state[row], 4)
-            parts.append(f"{theory.model.compartments[row]} = {people}{sd}")
+        parts = [
+            f"{name} = {number(people, 4)}" + (f" ± {number(sd)}" if sd > 0 else "")
+            for name, people, sd in theory.at_equilibrium(each)
+            if people
+        ]
         shown = ", ".join(parts[: 2 * _MOST_NAMED]) + ", ..." * (len(parts) > 2 * _MOST_NAMED)
         kind = ("Stable" if each.stable else "Unstable") + ", one of a continuum" * (
             continuum and not each.isolated

@@ -44,10 +44,10 @@ def threshold_report(result: Threshold) -> Report:
         settings={"parameter": result.parameter, "runs": result._runs, "seed": result.seed}
         | individual_settings(model, result._trials.engine),
         finding=[
+            *mean_field_note(model, swept=True),
             _threshold(result),
             _outbreaks(result),
             _level(result),
-            *mean_field_note(model, swept=True),
         ],
         brief=result.thresholds,
         brief_title=f"The threshold of {result.parameter}, from the runs and from R0",

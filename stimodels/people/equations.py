@@ -47,7 +47,8 @@ def assumptions(model: Model) -> list[str]:
     notes, contacts = [], model.contacts
     if contacts and not contacts.is_free:
         notes.append(
-            "The equations and their theory have everyone meet everyone alike; the runs do not."
+            "The equations, and any theory or exact value here, have everyone meet everyone alike. "
+            "The runs do not, so the two may differ in a population of any size."
         )
     if contacts and contacts.chance is not None:
         notes.append(
@@ -55,15 +56,14 @@ def assumptions(model: Model) -> list[str]:
         )
     for stage, parts in stage_parts(model).items():
         law = model.durations[stage]
-        how = (
-            "exactly"
-            if law.is_chain_of(parts)
-            else f"the nearest to (cv {parts**-0.5:.2g} for {law.cv:.2g})"
-        )
-        notes.append(
-            f"In the equations {stage} is a chain of {parts} exponential "
-            f"part{'s' * (parts > 1)}, which is {how} its {law.distribution} duration."
-        )
+        chain = f"a chain of {parts} exponential part{'s' * (parts > 1)}"
+        if law.is_chain_of(parts):
+            notes.append(f"In the equations {stage} is {chain}, which is its gamma law exactly.")
+        else:
+            notes.append(
+                f"In the equations {stage} is {chain}, which is the nearest to its "
+                f"{law.distribution} duration: the cv is {parts**-0.5:.2g}, not {law.cv:.2g}."
+            )
     return notes
 
 
