@@ -13,6 +13,7 @@ from fadeout.shadowing import check_packages as _check_packages
 _check_packages()
 
 if TYPE_CHECKING:
+    from fadeout.agents import MesaModel
     from fadeout.ensemble import Ensemble
     from fadeout.equations import solve
     from fadeout.simulation import simulate
@@ -36,6 +37,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Ensemble",
     "FadeoutError",
+    "MesaModel",
     "Model",
     "compare",
     "convergence",
@@ -56,6 +58,7 @@ __all__ = [
 _HOMES = {
     "Ensemble": "fadeout.ensemble",
     "FadeoutError": "stimodels.errors",
+    "MesaModel": "fadeout.agents",
     "Model": "stimodels.model",
     "compare": "fadeout.studies.comparison",
     "convergence": "fadeout.studies.convergence",

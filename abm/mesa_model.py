@@ -1,0 +1,190 @@
+"""One run of individuals as a Mesa model. The agents are views of the engine's people."""
+
+import math
+import traceback
+from collections import defaultdict
+from functools import cached_property, partial
+
+import mesa
+
+from abm.batches import Integers, Job
+from abm.individuals.plan import Plan
+from abm.individuals.run import People, Run
+from abm.memory import require_memory
+from stimodels.errors import FadeoutError, quoted, suggest
+from stimodels.people import population
+from stimodels.people.infection import suspects
+from stimodels.schedule import DEFAULT_TIMES
+from stimodels.structure import new_infections
+
+_AGENT_BYTES = 1000
+
+
+class Person(mesa.Agent):  # type: ignore[misc]
+    """Somebody in the run. `unique_id` is their number in the run's history, from 0."""
+
+    def __init__(self, model: "SteppedRun", identity: int) -> None:
+        super().__init__(model)
+        self.unique_id = identity
+
+    def __repr__(self) -> str:
+        return f"<Person {self.unique_id}: {self.state or 'gone'}>"
+
+    @property
+    def sex(self) -> str | None:
+        """The name of their group in `[groups]`, or "everyone"; None once they have left."""
+        return self.model._sexes.get(self.unique_id)
+
+    @property
+    def state(self) -> str | None:
+        """Their compartment, which can be set between steps; None once they have left."""
+        return self.model._states.get(self.unique_id)
+
+    @state.setter
+    def state(self, state: str) -> None:
+        self.model._change(self, state)
+
+    @property
+    def partners(self) -> list["Person"]:
+        """Those with whom they have a partnership, or a link in a network, now."""
+        return list(self.model._partners.get(self.unique_id, ()))
+
+    def remove(self) -> None:
+        raise FadeoutError(
+            "people leave only by the model's transitions. To take somebody out of the epidemic, "
+            "set their state to a compartment that infects nobody."
+        )
+
+
+class SteppedRun(mesa.Model):  # type: ignore[misc]
+    """Run 0 of a job, in steps of `dt`, or by default through the times that `simulate` takes."""
+
+    def __init__(self, job: Job, dt: float | None) -> None:
+        super().__init__(rng=job.seed)
+        self.model, self.seed, self.now = job.model, job.seed, 0.0
+        self._until, self._taken = job.until, 0
+        # A step is a fraction, since dividing last gives 0.6 and not 0.6000000000000001.
+        self._span, self._parts = dt or 1.0, 1
+        if dt is None and job.until < math.inf and not job.model.discrete:
+            self._span, self._parts = job.until, DEFAULT_TIMES - 1
+        self._run = Run(Plan(job), watched=True)
+        self._run.start(0)
+        self._may_return = job.until < math.inf and _may_return(self._run.plan)
+        self._persons: dict[int, Person] = {}
+        self._born = 0
+        self._in_batch = _is_called_by("mesa.batchrunner")
+
+        counts = {name: partial(_count, name) for name in job.model.compartments}
+        self.datacollector = mesa.DataCollector({"time": "now", **counts})
+        self._catch_up()
+        self.datacollector.collect(self)
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The people in each compartment now."""
+        return dict(zip(self.model.compartments, map(int, self._run.world.counts), strict=True))
+
+    def step(self) -> None:
+        """Let one step of time pass, then collect data."""
+        if self._in_batch and self._is_over():
+            # Mesa 3.3's batch_run leaves out a model's last step, so it gets an empty one.
+            self.running = False
+            return
+        time = (self._taken + 1) * self._span / self._parts
+        if self.now < self._until and time > self._until * (1 - 1e-12):
+            time = self._until
+        self._run.advance(time)
+        self.now, self._taken = time, self._taken + 1
+        self._catch_up()
+        self.datacollector.collect(self)
+
+    def _is_over(self) -> bool:
+        return self.now >= self._until or not (self._run.world.infected or self._may_return)
+
+    def _catch_up(self) -> None:
+        """Follow the engine. Only births and deaths cost any work for each agent."""
+        self._forget("_people", "_sexes", "_states", "_partners")
+        self.running = self._in_batch or not self._is_over()
+        born, people = int(self._run.world.born), int(self._run.world.counts.sum())
+        if born == self._born and people == len(self._persons):
+            return
+        mend = "Lower the scale, or use simulate, which makes no agents."
+        require_memory(_AGENT_BYTES * people, f"{people:,} agents", mend)
+        living = set(self._people.identity.tolist())
+        for identity in self._persons.keys() - living:
+            self.deregister_agent(self._persons.pop(identity))
+        for identity in sorted(living - self._persons.keys()):
+            self._persons[identity] = Person(self, identity)
+        self._born = born
+        # Mesa 3.3 numbers agents in a table that would keep every model alive for ever.
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def _change(self, person: Person, state: str) -> None:
+        model, names = self.model, self.model.compartments
+        if person.state is None:
+            raise FadeoutError(f"person {person.unique_id} has left the population.")
+        if not isinstance(state, str) or state not in names:
+            raise FadeoutError(f"a state cannot be {quoted(state)}. {suggest(str(state), names)}")
+        for sex, own in model.groups.items():
+            if state in own and sex != person.sex:
+                raise FadeoutError(
+                    f"person {person.unique_id} is one of the {person.sex}, and {state} is for "
+                    f"{sex}. {suggest(state, model.groups[str(person.sex)])}"
+                )
+        if state == person.state:
+            return  # the engine would start a timed stage afresh
+        was_over = self._is_over()
+        self._run.change(person.unique_id, names.index(state), self.now)
+        self._states[person.unique_id] = state
+        self._forget("_people")
+        if state in model.inactive:
+            self._forget("_partners")
+        if self._is_over() != was_over:
+            self.running = self._in_batch or was_over
+
+    def _forget(self, *cached: str) -> None:
+        for name in cached:
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def _people(self) -> People:
+        return self._run.people()
+
+    @cached_property
+    def _sexes(self) -> dict[int, str]:
+        sexes = self._people.kind // self._run.world.classes
+        return self._named(population.sexes(self.model), sexes)
+
+    @cached_property
+    def _states(self) -> dict[int, str]:
+        return self._named(self.model.compartments, self._people.state)
+
+    @cached_property
+    def _partners(self) -> dict[int, list[Person]]:
+        partners = defaultdict(list)
+        for one, other in self._people.pairs.tolist():
+            if one in self._persons and other in self._persons:
+                partners[one].append(self._persons[other])
+                partners[other].append(self._persons[one])
+        return partners
+
+    def _named(self, names: tuple[str, ...], numbers: Integers) -> dict[int, str]:
+        named = (names[number] for number in numbers.tolist())
+        return dict(zip(self._people.identity.tolist(), named, strict=True))
+
+
+def _count(name: str, run: SteppedRun) -> int:
+    return run.counts[name]
+
+
+def _may_return(plan: Plan) -> bool:
+    """Whether there is more to see when nobody is infected, as with importation."""
+    model = plan.model
+    return not model.infected or any(
+        new_infections(model, route.transition) and not suspects(model, route)
+        for route in plan.routes
+    )
+
+
+def _is_called_by(module: str) -> bool:
+    return any(frame.f_globals.get("__name__") == module for frame, _ in traceback.walk_stack(None))
