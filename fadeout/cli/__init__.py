@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fadeout.cli import ensembles, models, papers, studies
+from fadeout.cli import ensembles, models, papers, studies, viewer
 from stimodels.errors import FadeoutError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     studies.extinction,
     studies.threshold,
     papers.papers,
+    viewer.serve,
 ):
     app.command()(command)
 

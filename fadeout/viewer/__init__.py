@@ -1,0 +1,1 @@
+"""The page of `fadeout serve`. Only `page` and `server` need the `viz` extra."""

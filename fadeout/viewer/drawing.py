@@ -1,0 +1,122 @@
+"""Turns a frame into HTML. The templates escape whatever a model file says."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import jinja2
+import numpy as np
+
+from fadeout import wording
+from fadeout.figures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
+from fadeout.viewer import seating
+from fadeout.viewer.charts import Chart, dots, strokes
+from fadeout.viewer.choices import infected_in
+from fadeout.viewer.forecast import Band, Forecast
+from fadeout.viewer.showing import Frame, Showing
+from stimodels.model import Model
+from stimodels.people import population
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("fadeout.viewer", "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters.update(number=wording.number, percent=wording.percent, dots=dots)
+_TEMPLATES.filters.update(strokes=strokes, counted=wording.counted)
+
+_COLOURS = {True: (RED, ORANGE, PINK), False: (SKY, GREY, GREEN, BLUE)}  # by being infected
+_ALONE, _STACKED = 400, 215  # a chart's height
+_OUTSIDE = np.array([[0, 0], [0.45, -0.45]])  # in seats: the line to a partner who is not drawn
+
+
+def facts(forecast: Forecast, band: Band | str | None, problem: str) -> str:
+    """`band` is None until it is ready, and the reason if there can be none."""
+    return _TEMPLATES.get_template("facts.html").render(
+        forecast=forecast,
+        model=forecast.model,
+        band=band,
+        problem=problem,
+        end=wording.moment(forecast.model, forecast.model.until),
+        fade_out=_chance(forecast.fade_out),
+    )
+
+
+def stage(showing: Showing, band: Band | str | None) -> str:
+    frame, forecast, model = showing.frame, showing.forecast, showing.model
+    band = band if isinstance(band, Band) else None
+    infected = frame.path @ infected_in(model)
+    most = max(forecast.infected.max(), infected.max(), band.high.max() if band else 0)
+    labels = wording.time_label(model), "Infected people" if model.infected else "People"
+    height, plane = _ALONE, None
+    if forecast.plane:
+        axes, height = list(forecast.plane.axes), _STACKED
+        tops = np.maximum(forecast.plane.tops, frame.path[:, axes].max(axis=0))
+        across, up = (f"{model.compartments[axis]} (people)" for axis in axes)
+        plane = Chart(height, tops, (across, up))
+    return _TEMPLATES.get_template("stage.html").render(
+        model=model,
+        forecast=forecast,
+        frame=frame,
+        band=band,
+        infected=infected,
+        status=_status(model, frame, int(infected[-1])),
+        equations=wording.equations_name(model),
+        curve=Chart(height, (model.until, 1.05 * most + 1), labels),
+        plane=plane,
+        **_people(showing, frame),
+    )
+
+
+def _people(showing: Showing, frame: Frame) -> dict[str, Any]:
+    crowd, pitch = frame.crowd, showing.seating.pitch
+    kinds = sorted(set(zip(crowd.sex.tolist(), crowd.state.tolist(), strict=True)))
+    return {
+        "room": (seating.WIDTH, seating.HEIGHT),
+        "pitch": pitch,
+        "sexes": list(zip(showing.model.groups, showing.seating.middles, strict=False)),
+        "colours": _colours(showing.model),
+        "marks": [
+            (sex, state, crowd.places[(crowd.sex == sex) & (crowd.state == state)])
+            for sex, state in kinds
+        ],
+        "safe": crowd.places[np.delete(crowd.pairs, crowd.risky, axis=0)],
+        "risky": crowd.places[crowd.pairs[crowd.risky]],
+        "outside": crowd.places[crowd.paired_outside, None] + pitch * _OUTSIDE,
+    }
+
+
+def _colours(model: Model) -> list[str]:
+    """Warm for the infected and cool for others. Like states of the two sexes share a colour."""
+    sexes, colours = population.sex_of(model), []
+    used = Counter[tuple[int, bool]]()
+    for index in np.argsort(sexes == population.EITHER, kind="stable"):
+        sex, infected = sexes[index], model.compartments[index] in model.infected
+        if sex == population.EITHER:
+            used[sex, infected] = max(used[each, infected] for each in sexes)
+        palette = _COLOURS[infected]
+        colours.append((index, palette[used[sex, infected] % len(palette)]))
+        used[sex, infected] += 1
+    return [colour for _, colour in sorted(colours)]
+
+
+def _status(model: Model, frame: Frame, infected: int) -> str:
+    when, people = wording.moment(model, frame.times[-1]), int(frame.path[-1].sum())
+    if frame.fault:
+        return f"The run cannot go on after {when}. {frame.fault}"
+    if frame.extinction_time == 0:
+        return "Nobody is infected at the start, so nothing can spread."
+    if not math.isnan(frame.extinction_time):
+        return f"The infection died out at {wording.moment(model, frame.extinction_time)}."
+    heads = f"{people:,} {'person' if people == 1 else 'people'}"
+    count = f"{infected:,} infected among {heads}" if model.infected else heads
+    ending = " The run has ended." if frame.times[-1] >= model.until else ""
+    return f"{when[0].upper()}{when[1:]}: {count}.{ending}"
+
+
+def _chance(chance: float | str) -> str:
+    if isinstance(chance, str):
+        return ""
+    return "< 0.1%" if 0 < chance < 0.001 else wording.percent(round(chance, 9))

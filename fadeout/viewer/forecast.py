@@ -1,0 +1,99 @@
+"""What the equations, theory and other runs say of the run that the page shows."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.batches import Job
+from abm.individuals.plan import Plan
+from abm.individuals.run import Run
+from fadeout import theory
+from fadeout.arguments import chosen_seed
+from fadeout.cautions import gathered_cautions
+from fadeout.equations import solve
+from fadeout.viewer.choices import Choices, infected_in
+from fadeout.viewer.plane import phase_plane
+from stimodels.dynamics import Floats
+from stimodels.errors import FadeoutError, LimitError
+from stimodels.model import Model
+from stimodels.people.equations import as_equations
+
+MOST_PEOPLE = 200_000
+STEPS = 400  # in a run in continuous time
+_MOST_STEPS = 10_000  # of a model in discrete time; a longer run takes several at once
+
+# The band is drawn after so many runs, and gets no more once they have taken so many events.
+_RUNS, _EVENTS = (20, 50, 100, 200), 1.5e7
+
+
+class Forecast:
+    """A figure of theory that does not apply is the reason why, as text."""
+
+    def __init__(self, choices: Choices) -> None:
+        self.seed = chosen_seed(choices.seed)
+        self.model = model = choices.model()
+        self.dt = np.ceil(model.until / _MOST_STEPS) if model.discrete else model.until / STEPS
+        steps = round(np.ceil(model.until / self.dt)) if model.discrete else STEPS
+        self.times = np.append(np.arange(steps) * self.dt, model.until)
+        with gathered_cautions() as self.cautions:
+            self.solution = solve(model, times=self.times)[list(model.compartments)].to_numpy()
+        if (most := self.solution.sum(axis=1).max()) > MOST_PEOPLE:
+            raise LimitError(
+                f"the population would reach {most:,.0f}, and the page can follow "
+                f"{MOST_PEOPLE:,}. Start with fewer people, or end the run sooner."
+            )
+        self.infected = self.solution[:, infected_in(model)].sum(axis=1)
+        equations = as_equations(model)
+        self.r0 = _attempt(theory.r0, equations)
+        self.fade_out = _attempt(theory.extinction_probability, equations)
+        self.endemic = _attempt(_endemic_level, equations)
+        self.plane = None if model.durations else phase_plane(equations, self.solution)
+
+    def is_for(self, choices: Choices) -> bool:
+        return (choices.model(), chosen_seed(choices.seed)) == (self.model, self.seed)
+
+
+class Band(NamedTuple):
+    """The middle 90% of other runs' infected at each time, and the share that have died out."""
+
+    low: Floats
+    high: Floats
+    runs: int
+    died_out: float
+
+
+def bands(forecast: Forecast, cancelled: Callable[[], bool]) -> Iterator[Band]:
+    """Ever better bands, from runs 1, 2, 3... of the ensemble whose run 0 is shown."""
+    model, paths, events = forecast.model, list[Floats](), 0
+    run = Run(Plan(Job(model, forecast.seed, model.scale, model.until, forecast.times)))
+    for runs in _RUNS:
+        while len(paths) < runs:
+            run.start(len(paths) + 1, cancelled)
+            run.advance(model.until, cancelled)
+            if cancelled():
+                return
+            paths.append(run.world.path.reshape(len(forecast.times), -1) @ infected_in(model))
+            events += run.world.steps
+        low, high = np.quantile(paths, [0.05, 0.95], axis=0)
+        yield Band(low, high, runs, float(np.mean([path[-1] == 0 for path in paths])))
+        if events > _EVENTS:
+            return
+
+
+def _endemic_level(model: Model) -> float:
+    """The most infected people at any stable equilibrium."""
+    if not model.infected:
+        raise FadeoutError("the model does not say which compartments are infected.")
+    table = theory.equilibria(model)
+    levels = table.loc[table["stable"], list(model.infected)].sum(axis=1)
+    if levels.empty and table[list(model.infected)].to_numpy().max(initial=0) > 1e-6:
+        raise FadeoutError("no equilibrium of the equations is stable.")
+    return float(levels.to_numpy().max(initial=0))
+
+
+def _attempt(compute: Callable[[Model], float], model: Model) -> float | str:
+    try:
+        return compute(model)
+    except FadeoutError as error:
+        return str(error).removeprefix(f"{model.origin}: ")

@@ -1,0 +1,134 @@
+"""The page. Mesa's `SolaraViz` plays, steps and resets the model; all state is a tab's own."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import solara
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import update_counter
+
+from fadeout.viewer import drawing
+from fadeout.viewer.choices import Choices, opening
+from fadeout.viewer.controls import Dials, Toolbar
+from fadeout.viewer.forecast import Band, Forecast, bands
+from fadeout.viewer.showing import Showing, show
+from stimodels.errors import FadeoutError
+from stimodels.model import Model
+
+_STYLE = Path(__file__).with_name("page.css").read_text("utf-8")
+
+# Milliseconds between frames, by whether time is discrete. Mesa's slider has 1, 11, 21...
+_PAUSES = {False: 51, True: 491}
+
+
+class _Followed(NamedTuple):
+    shown: Any  # a reactive value that holds the `Showing`, which Mesa's Reset replaces
+    latest: Callable[[], Forecast]
+    problem: str
+    restarts: int  # how often a run that had ended was replaced
+
+
+@solara.component
+def Viewer(models: Mapping[str, Model], seed: int | None) -> None:
+    """It opens with the first of `models`, which are by their origin."""
+    start = solara.use_memo(lambda: opening(next(iter(models.values())), seed), [])
+    choices = solara.use_reactive(start)
+    base = choices.value.base
+    first = solara.use_memo(lambda: opening(base, 0), [base.origin])
+    shown, latest, problem, restarts = _use_run(choices.value)
+    forecast = shown.value.forecast
+    others = _use_band(forecast)
+
+    def change(alter: Callable[[Choices], Choices]) -> None:
+        if choices.peek().base is base:  # or else the control belongs to the model before
+            choices.set(alter(choices.peek()))
+
+    def choose(name: str) -> None:
+        choices.set(opening(models[name], latest().seed))
+
+    with solara.Div(classes=["viewer"]):
+        solara.Style(_STYLE)
+        solara.Title("Fadeout")
+        _Player(shown, latest, restarts, forecast.model.discrete)
+        with solara.Sidebar():
+            Dials(choices.value, first, change)
+        Toolbar(list(models), choose, choices.value, change, shown)
+        solara.HTML(unsafe_innerHTML=drawing.facts(forecast, others, problem))
+        _Stage(shown, others)
+
+
+@solara.component
+def _Player(shown: Any, latest: Callable[[], Forecast], restarts: int, discrete: bool) -> None:
+    """Mesa's buttons. Once a run has ended they stay disabled, so a restart makes them anew."""
+    pause, steps = solara.use_reactive(_PAUSES[discrete]), solara.use_reactive(1)
+    made_at, set_made_at = solara.use_state(restarts)
+    solara.use_effect(lambda: set_made_at(restarts), [restarts])
+    with solara.Div(classes=["player"]):  # which is empty, as all of it goes to the sidebar
+        if made_at == restarts:
+            SolaraViz(
+                shown,
+                components=[],
+                model_params={"latest": latest, "is_reset": True},
+                name="Fadeout",
+                play_interval=pause,
+                render_interval=steps,
+            )
+
+
+@solara.component
+def _Stage(shown: Any, others: Band | str | None) -> None:
+    update_counter.get()  # which Mesa raises after each step
+    solara.HTML(unsafe_innerHTML=drawing.stage(shown.value, others))
+
+
+def _use_run(wanted: Choices) -> _Followed:
+    """A run that follows the choices. While they are impossible, the last run stays."""
+    shown = solara.use_reactive(solara.use_memo(lambda: show(wanted), []))
+    newest = solara.use_ref(shown.peek().forecast)
+    problem, set_problem = solara.use_state("")
+    restarts, set_restarts = solara.use_state(0)
+
+    def latest() -> Forecast:
+        return newest.current
+
+    def follow(cancel: threading.Event) -> None:
+        try:
+            showing = None if latest().is_for(wanted) else show(wanted)
+        except FadeoutError as error:
+            set_problem(str(error).removeprefix(f"{wanted.base.origin}: "))
+            return
+        if showing and not cancel.is_set():
+            previous, newest.current = shown.peek(), showing.forecast
+            shown.set(showing)
+            if not previous.running:
+                set_restarts(lambda count: count + 1)
+        set_problem("")
+
+    def undo_late_reset() -> None:
+        """A Reset that began before a change, and ended after it, has the old choices."""
+        if shown.peek().forecast is not latest():
+            shown.set(Showing(latest))
+
+    def close() -> None:
+        """Mesa would play on when the tab has closed, and keep Ctrl-C waiting."""
+        shown.peek().stop()
+
+    solara.use_effect(lambda: close, [])
+    solara.use_thread(follow, [wanted], intrusive_cancel=False)
+    solara.use_effect(undo_late_reset, [shown.value])
+    return _Followed(shown, latest, problem, restarts)
+
+
+def _use_band(forecast: Forecast) -> Band | str | None:
+    """The band, once a thread has made it, or the reason why there is none."""
+
+    def make(cancel: threading.Event) -> Iterator[tuple[Forecast, Band | str]]:
+        try:
+            yield from ((forecast, band) for band in bands(forecast, cancel.is_set))
+        except FadeoutError as error:
+            yield forecast, str(error)
+
+    made = solara.use_thread(make, [forecast], intrusive_cancel=False).value
+    return made[1] if made and made[0] is forecast else None

@@ -1,0 +1,90 @@
+"""Where each person is drawn. They keep their seat for life, and a newcomer takes a free one."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.batches import Integers
+from abm.individuals.run import People
+from fadeout.viewer.choices import MOST_DRAWN, infected_in
+from stimodels.dynamics import Floats
+from stimodels.model import Model
+from stimodels.people import population
+
+WIDTH, HEIGHT = 520.0, 470.0
+_AISLE = 36.0  # between the sexes
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples' fractions spread evenly, so they make a sample
+
+
+class Crowd(NamedTuple):
+    """The people who are drawn, and their partnerships as pairs of rows."""
+
+    places: Floats
+    sex: Integers
+    state: Integers
+    pairs: Integers
+    risky: Integers  # the rows of `pairs` in which just one is infected
+    paired_outside: Integers  # the people whose partner is not drawn
+
+
+class Seating:
+    """A block of seats a sex, enough for a fair sample of the equations' largest population."""
+
+    def __init__(self, model: Model, solution: Floats, first: People) -> None:
+        self._model = model
+        self._classes = len(model.contacts.classes) or 1 if model.contacts else 1
+        sexes = len(population.sexes(model))
+        most = np.max([population.by_sex(model, row).sum(axis=1) for row in solution], axis=0)
+        self._share = min(MOST_DRAWN / max(round(most.sum()), 1), 1.0)
+        chosen = first.kind[self._is_chosen(first.identity)] // self._classes
+        seats = np.bincount(chosen, minlength=sexes)
+        if any(each.change(model.compartments) > 0 for each in model.transitions):
+            seats = np.maximum(seats, self._share * most + 3 * np.sqrt(self._share * most) + 4)
+        elif (most > population.by_sex(model, solution[0]).sum(axis=1) + 0.5).any():
+            seats = np.maximum(seats, np.ceil(self._share * most))
+        self.pitch, self.middles, self._places = _blocks(np.ceil(seats).astype(int))
+        self._free = [list(range(len(block))) for block in self._places]
+        self._seats: dict[tuple[int, int], int] = {}  # by (sex, identity)
+
+    def crowd(self, people: People) -> Crowd:
+        chosen = self._is_chosen(people.identity)
+        sex, identity = people.kind[chosen] // self._classes, people.identity[chosen]
+        keys = list(zip(sex.tolist(), identity.tolist(), strict=True))
+        self._reseat(keys)
+        seated = np.array([key in self._seats for key in keys], dtype=bool)
+        places = [self._places[key[0]][self._seats[key]] for key in keys if key in self._seats]
+        state = people.state[chosen][seated]
+
+        row = np.full(max(people.identity.max(initial=0), people.pairs.max(initial=0)) + 1, -1)
+        row[identity[seated]] = np.arange(seated.sum())
+        ends = row[people.pairs]
+        drawn = (ends >= 0).sum(axis=1)
+        pairs, outside = ends[drawn == 2], np.unique(ends[drawn == 1].max(axis=1, initial=0))
+        risky = np.flatnonzero(infected_in(self._model)[state[pairs]].sum(axis=1) == 1)
+        return Crowd(np.reshape(places, (-1, 2)), sex[seated], state, pairs, risky, outside)
+
+    def _is_chosen(self, identity: Integers) -> np.ndarray:
+        return identity * _GOLDEN % 1 < self._share
+
+    def _reseat(self, keys: list[tuple[int, int]]) -> None:
+        for key in self._seats.keys() - set(keys):
+            heapq.heappush(self._free[key[0]], self._seats.pop(key))
+        for key in keys:
+            if key not in self._seats and self._free[key[0]]:
+                self._seats[key] = heapq.heappop(self._free[key[0]])
+
+
+def _blocks(seats: Integers) -> tuple[float, list[float], list[Floats]]:
+    """The widest grid that holds them: its pitch, and each block's middle and seats."""
+    room, pitch = WIDTH - _AISLE * (len(seats) - 1), 60.0
+    while (columns := np.ceil(seats / (HEIGHT // pitch)).clip(1)).sum() * pitch > room:
+        pitch *= 0.98
+    left, middles, blocks = (room - columns.sum() * pitch) / 2, [], []
+    for count, across in zip(seats, columns, strict=True):
+        down, along = np.divmod(np.arange(count), across)
+        blocks.append(pitch * (np.column_stack([along, down]) + 0.5) + [left, 0])
+        middles.append(float(left + across * pitch / 2))
+        left += across * pitch + _AISLE
+    return pitch, middles, blocks

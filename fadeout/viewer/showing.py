@@ -1,0 +1,74 @@
+"""The Mesa model that one tab plays."""
+
+import threading
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.batches import Integers
+from fadeout.agents import MesaModel
+from fadeout.viewer.choices import Choices
+from fadeout.viewer.forecast import Forecast
+from fadeout.viewer.seating import Crowd, Seating
+from stimodels.dynamics import Floats
+from stimodels.errors import FadeoutError
+
+# Compiling and gathering cautions both change settings that all threads share.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+class Frame(NamedTuple):
+    """All that is drawn of one moment. Nothing in it changes, so any thread may read it."""
+
+    times: Floats
+    path: Integers  # by (time, compartment)
+    crowd: Crowd
+    extinction_time: float  # NaN unless the infection has died out for good
+    fault: str = ""  # why the run could not go on
+
+
+class Showing(MesaModel):
+    """Mesa's Reset button calls this class again, always with the arguments of the first time."""
+
+    def __init__(self, latest: Callable[[], Forecast], is_reset: bool = False) -> None:
+        forecast = self.forecast = latest()
+        super().__init__(forecast.model, seed=forecast.seed, dt=forecast.dt)
+        self.seating = Seating(self.model, forecast.solution, self._people)
+        # After Pause and Play in quick succession, Mesa has two threads stepping for a while.
+        self._turn = threading.Lock()
+        # The thread that was playing when Reset was pressed wakes up and takes one more step.
+        self._ignored = {*threading.enumerate()} - {threading.current_thread()} if is_reset else ()
+        self.frame = self._frame()
+
+    def step(self) -> None:
+        with self._turn:
+            if not self.running or threading.current_thread() in self._ignored:
+                return
+            try:
+                super().step()
+                self.frame = self._frame()
+            except FadeoutError as error:
+                self.running, self.frame = False, self.frame._replace(fault=str(error))
+
+    def stop(self) -> None:
+        with self._turn:
+            self.running = False
+
+    def table(self) -> pd.DataFrame:
+        """The run so far: the time, and a column a compartment."""
+        frame = self.frame
+        table = pd.DataFrame(frame.path, columns=list(self.model.compartments))
+        table.insert(0, "time", [float(f"{time:.12g}") for time in frame.times])
+        return table
+
+    def _frame(self) -> Frame:
+        times, *counts = self.datacollector.model_vars.values()
+        ended = np.nan if self._may_return else self._run.world.extinction_time
+        return Frame(np.array(times), np.array(counts).T, self.seating.crowd(self._people), ended)
+
+
+def show(choices: Choices) -> Showing:
+    with _ONE_AT_A_TIME:
+        return Showing(lambda: Forecast(choices))

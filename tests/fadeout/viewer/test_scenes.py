@@ -1,0 +1,149 @@
+"""What the page shows, without a browser."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fadeout as fo
+from fadeout.viewer import dials, drawing
+from fadeout.viewer.choices import MOST_DRAWN, contact_kinds, opening
+from fadeout.viewer.forecast import Forecast, bands
+from fadeout.viewer.seating import HEIGHT, WIDTH
+from fadeout.viewer.showing import show
+from stimodels.loading import catalogue
+
+
+def chosen(name, **changes):
+    return replace(opening(fo.load(name), 1), **changes)
+
+
+def played(choices, steps=math.inf):
+    showing = show(choices)
+    while showing.running and showing.steps < steps:
+        showing.step()
+    return showing
+
+
+@pytest.mark.parametrize("name", catalogue())
+def test_every_model_opens_with_an_epidemic_among_people_who_are_all_drawn(name):
+    first = chosen(name)
+    for kind in contact_kinds(first.base):
+        choices = replace(first, contacts=kind)
+        showing = played(choices, steps=3)
+        start, now = showing.frame.path[[0, -1]]
+        assert 100 < start.sum() == first.people <= 500
+        assert showing.running
+        assert len(showing.frame.crowd.places) == now.sum()
+        assert bool(len(showing.frame.crowd.pairs)) == (kind != "mixed")
+        assert "nan" not in drawing.stage(showing, None)
+        everything = dials.run_dials(choices, first) + dials.parameter_dials(choices)
+        for dial in everything + dials.contact_dials(choices):
+            next_stop = dial.stops[dial.stops.index(dial.value) + 1]
+            assert not showing.forecast.is_for(dial.turn(choices, next_stop))
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"), [("sir", [197, 3, 0]), ("two-sex-sis", [98, 2, 99, 1])]
+)
+def test_the_run_starts_with_the_people_and_cases_chosen(name, counts):
+    assert show(chosen(name, people=200, cases=3)).frame.path.tolist() == [counts]
+
+
+def test_the_models_file_and_seed_give_the_run_and_its_band(model_file):
+    choices = chosen("two-sex-sis", people=100, until=5).moved("contacts.duration", 0.5)
+    showing = played(choices.moved("a2", 1.5))
+    forecast, table = showing.forecast, showing.table()
+    runs = fo.simulate(model_file(str(showing.model)), runs=21, seed=1, times=forecast.times)
+    assert table["If"].tolist() == runs["If"][0, : len(table)].tolist()
+    assert table["time"].tolist() == pytest.approx(runs.times[: len(table)])
+    band, others = next(bands(forecast, bool)), (runs["Im"] + runs["If"])[1:]
+    assert np.array_equal([band.low, band.high], np.quantile(others, [0.05, 0.95], axis=0))
+    assert 0 < band.died_out == np.mean(others[:, -1] == 0) < 1
+    assert list(bands(forecast, lambda: True)) == []
+
+
+def test_theory_follows_the_choices():
+    forecast = Forecast(chosen("sis", people=300, cases=2).moved("beta", 0.004))
+    assert (forecast.r0, forecast.endemic, forecast.fade_out) == pytest.approx((4, 225, 1 / 16))
+    assert Forecast(chosen("sis").moved("gamma", 2)).endemic == pytest.approx(0, abs=1e-6)
+
+
+def test_nullclines_are_where_the_equations_put_them():
+    plane = Forecast(chosen("two-sex-sis")).plane
+    assert plane.axes == (1, 3)
+    (men, women), (men_2, women_2) = (np.concatenate(each).T for each in plane.nullclines)
+    assert 0.008 * (250 - men) * women == pytest.approx(2 * men, abs=0.02)
+    assert 0.009 * (250 - women_2) * men_2 == pytest.approx(women_2, abs=0.02)
+    plane = Forecast(chosen("sir")).plane
+    assert plane.axes == (0, 1)
+    assert np.concatenate(plane.nullclines[1])[:, 0] == pytest.approx(250)
+    assert Forecast(chosen("sis")).plane is Forecast(chosen("two-sex-logistic")).plane is None
+
+
+def test_people_keep_their_seats_through_births_and_deaths():
+    showing, seats = show(chosen("two-sex-logistic", people=100, cases=20)), {}
+    for _ in range(40):
+        showing.step()
+        crowd, people = showing.frame.crowd, showing._people
+        assert len(np.unique(crowd.places, axis=0)) == len(showing.agents)
+        assert ((crowd.places > 0) & (crowd.places < [WIDTH, HEIGHT])).all()
+        assert crowd.places[crowd.sex == 0, 0].max() < crowd.places[crowd.sex == 1, 0].min()
+        assert np.array_equal(people.identity[crowd.pairs], people.pairs)
+        for identity, place in zip(people.identity, crowd.places.tolist(), strict=True):
+            assert seats.setdefault(identity, place) == place
+    assert len(seats) > len(showing.agents) + 20
+    risky = [(a.state[0], b.state[0]) for a in showing.agents for b in a.partners]
+    assert len(crowd.risky) == risky.count(("I", "S")) > 0
+
+
+def test_a_large_population_is_drawn_as_a_fair_sample_and_says_so():
+    showing = show(chosen("two-sex-sis", people=10_000, cases=3000))
+    crowd = showing.frame.crowd
+    assert len(crowd.places) == pytest.approx(MOST_DRAWN, abs=3)
+    assert np.bincount(crowd.state) == pytest.approx([350, 150, 350, 150], abs=35)
+    paired = 2 * len(crowd.pairs) + len(crowd.paired_outside)
+    assert paired == pytest.approx(0.8 * MOST_DRAWN, abs=50)
+    assert f"A sample of {len(crowd.places):,} is drawn" in drawing.stage(showing, None)
+    assert "sample" not in drawing.stage(show(chosen("two-sex-sis")), None)
+
+
+@pytest.mark.parametrize(
+    ("choices", "message"),
+    [
+        (chosen("sir", people=10), "too few susceptible people to start with 20 cases"),
+        (chosen("sir", seed="abc"), "seed must be a number"),
+        (chosen("kermack-mckendrick").moved("b", 1.5), "between 0 and 1"),
+        (chosen("sis-logistic").moved("a11", 0), "the page can follow 200,000"),
+    ],
+)
+def test_impossible_choices_are_explained(choices, message):
+    with pytest.raises(fo.FadeoutError, match=message):
+        show(choices)
+
+
+def test_a_run_that_cannot_go_on_keeps_its_path_and_says_why(make_model):
+    model = make_model('until = 99\ninitial.X = 3\n[transitions]\na = "-> X : 5.5 - X"')
+    showing = played(opening(model, 1))
+    assert "is -0.5" in showing.frame.fault
+    assert showing.table()["X"].iloc[0] == 3
+    assert "The run cannot go on after time" in drawing.stage(showing, None)
+    assert "does not say which" in drawing.facts(showing.forecast, None, "")
+
+
+@pytest.mark.parametrize(
+    "addition",
+    [
+        'durations.I = { distribution = "fixed" }',
+        'contacts = { kind = "recorded", edges = "met.csv", chance = 1 }',
+        'contacts = { kind = "network", degrees = [0, 0.5, 0.5] }',
+    ],
+)
+def test_a_file_is_shown_as_it_stands(addition, make_model, model_file):
+    model_file("a,b,time\n" + "".join(f"{i},{i + 1},{i + 1}\n" for i in range(19)), "met.csv")
+    model = make_model(f'extends = "sir"\ninitial = {{ S = 15, I = 5 }}\n{addition}')
+    showing = played(opening(model, 1))
+    runs = fo.simulate(model, runs=1, seed=1)
+    assert showing.frame.path[-1].tolist() == [runs[name][0, -1] for name in "SIR"]
+    assert "The infection died out at year" in drawing.stage(showing, None)
