@@ -19,6 +19,7 @@ from abm.lanes import inlined
 from abm.memory import require_memory
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.model import Model
+from stimodels.structure import head_counts
 
 _MOST_BINS, _FEWEST_BINS = 4096, 256
 _BYTES_FOR_BINS = 200e6
@@ -49,6 +50,7 @@ class Tally:
         self.variables = (*model.compartments, *model.derived)
         self._dynamics, self._scale, self._times = Dynamics(model), scale, times
         self._infected = np.isin(model.compartments, model.infected or model.compartments)
+        self._totals = head_counts(model)
         shape = (len(self.variables), len(times))
         bins = _MOST_BINS
         while bins > _FEWEST_BINS and math.prod(shape) * 8 * bins > _BYTES_FOR_BINS:
@@ -105,6 +107,9 @@ class Tally:
         below = ring[:, places.astype(np.int64) % ring.shape[1]].sum(axis=0).cumsum()
         whole = cell[0] < len(self._infected)
         middles = places[np.searchsorted(below, ranks)] * width + (width - whole) / 2
+        # Where a bin of a derived total holds a whole number, that is what its runs have.
+        if width < 1 and self.variables[cell[0]] in self._totals:
+            middles = np.where(abs(middles - middles.round()) <= width, middles.round(), middles)
         return np.where((low == 0) & (ranks <= zeros), 0, middles.clip(low, high))
 
 

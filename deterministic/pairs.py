@@ -16,16 +16,19 @@ from scipy.optimize import brentq
 
 from deterministic.conditions import NotApplicable
 from deterministic.healthy import healthy_state
+from deterministic.invasion import Invasion
 from deterministic.mean_field import MeanField
 from stimodels.dynamics import Floats
+from stimodels.frozen import Frozen
 from stimodels.model import Model
 from stimodels.people import population
-from stimodels.people.equations import as_equations
+from stimodels.people.equations import as_equations, stage_of, stage_parts
 from stimodels.people.infection import routes
 from stimodels.people.moves import moves
 
 MOST_UNKNOWNS = 500
-_WIDEST_SEARCH = 1e6  # times longer or shorter than the model's own duration
+MOST_PARTS = 6  # of a timed stage: the unknowns grow with the square of the compartments
+_WIDEST_SEARCH = 1e6  # times longer or shorter than a case lasts
 
 
 class PairEquations:
@@ -38,8 +41,19 @@ class PairEquations:
         if contacts.concurrency or len(contacts.classes) > 1:
             raise NotApplicable("the pair ODE is for monogamy, with no activity classes.")
         self.duration, self.gap = contacts.duration, contacts.gap
+        self.shortened = [name for name, parts in stage_parts(model).items() if parts > MOST_PARTS]
+        shorter = {
+            name: replace(model.durations[name], cv=MOST_PARTS**-0.5) for name in self.shortened
+        }
+        model = replace(model, durations=Frozen({**model.durations, **shorter}))
         self.model = equations = as_equations(model)
         self._routes = routes(equations)
+        self._given = {
+            route.infector: contacts.acts
+            * contacts.chance_from(stage_of(model, str(route.infector)))
+            for route in self._routes
+            if route.is_contact and contacts.acts is not None
+        }
         parts = tuple(route.transition for route in self._routes)
         self._field = MeanField(replace(equations, transitions=parts))
         self._number = {name: index for index, name in enumerate(equations.compartments)}
@@ -79,17 +93,17 @@ class PairEquations:
 
         It is 0 if the infection cannot invade at any duration, and infinite if it always can.
         """
-        own = self.duration, self.gap
+        own, usual = (self.duration, self.gap), Invasion(self.model).duration
 
         def growth(stretch: float) -> float:
-            self.duration, self.gap = (each * math.exp(stretch) for each in own)
+            self.duration, self.gap = (each / own[0] * usual * math.exp(stretch) for each in own)
             return self.growth_rate()
 
         try:
             step = math.log(4) * (1 if growth(0) > 0 else -1)
             for near in np.arange(0, math.copysign(math.log(_WIDEST_SEARCH), step), step):
                 if (growth(near + step) > 0) != (step > 0):
-                    return own[0] * math.exp(brentq(growth, near, near + step, xtol=1e-9))
+                    return usual * math.exp(brentq(growth, near, near + step, xtol=1e-9))
             return math.inf if step > 0 else 0.0
         finally:
             self.duration, self.gap = own
@@ -139,7 +153,9 @@ class PairEquations:
                     continue
                 infector = self._number[route.infector]
                 hazard = each / totals[infector] * possible / self._steady_pairs(one, other)
-                contact.append((self._number[source], to, infector, hazard))
+                contact.append(
+                    (self._number[source], to, infector, self._given.get(route.infector, hazard))
+                )
         return births, moving, contact
 
     def _steady_pairs(self, one: float, other: float) -> float:

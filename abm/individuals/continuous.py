@@ -16,6 +16,7 @@ from abm.individuals.pairing import (
     pairings_per_gap,
     part,
     partner_for,
+    possible_pairs,
     steady_pairs,
 )
 from abm.individuals.room import is_full
@@ -57,9 +58,9 @@ def advance(address: int, until: float) -> int:
                 w.uniformised, w.offers_made = 1, BLOCK
                 return PAUSED
             _work_out_hazards(w)
-            if not w.model_pace < math.inf:
-                return IMPOSSIBLE
         total = _add_up(w)
+        if not total + w.model_pace < math.inf:
+            return IMPOSSIBLE
         by_chance = w.now + w.wait / total
         by_alarm = w.alarm_time[0] if w.alarms else math.inf
         by_record = w.contact_time[w.next_contact]
@@ -91,8 +92,7 @@ def _work_out_hazards(w: World) -> None:
     w.recount = 0
     per_pair = 1 / w.density  # possible pairs for each real one
     if w.meeting == PARTNERSHIPS:
-        one, other = active_people(w, 0), active_people(w, w.sexes - 1)
-        per_pair = (one * other if w.sexes == 2 else one * (one - 1) / 2) / steady_pairs(w)
+        per_pair = possible_pairs(w) / steady_pairs(w)
     pace = 0.0
     for route in range(w.routes):
         rate = w.rates[route]
@@ -180,14 +180,14 @@ def _meet_as_recorded(w: World) -> bool:
     w.next_contact += 1
     if w.state[one] == NOBODY or w.state[other] == NOBODY:
         return True
-    infector, person = (one, other) if w.watched[w.state[one]] else (other, one)
-    chosen, total, pick = NOBODY, 0.0, uniform(w)
+    chosen, person, total, pick = NOBODY, one, 0.0, uniform(w)
     for route in range(w.routes):
-        joins = w.source[route] == w.state[person] and w.infector[route] == w.state[infector]
-        if w.way[route] == BY_CONTACT and joins:
-            if total <= pick < total + w.hazard[route]:
-                chosen = route
-            total += w.hazard[route]
+        for exposed, infector in ((one, other), (other, one)):
+            joins = w.source[route] == w.state[exposed] and w.infector[route] == w.state[infector]
+            if w.way[route] == BY_CONTACT and joins:
+                if total <= pick < total + w.hazard[route]:
+                    chosen, person = route, exposed
+                total += w.hazard[route]
     if chosen != NOBODY:
-        fire(w, chosen, person, infector)
+        fire(w, chosen, person, one + other - person)
     return total <= 1 + 1e-9

@@ -62,6 +62,12 @@ def pairings_per_gap(w: World) -> float:
 
 
 @inlined
+def possible_pairs(w: World) -> float:
+    one, other = active_people(w, 0), active_people(w, w.sexes - 1)
+    return one * other if w.sexes == 2 else one * (one - 1) / 2
+
+
+@inlined
 def steady_pairs(w: World) -> float:
     """The partnerships that the active people would hold in the steady state."""
     one, other = active_people(w, 0), active_people(w, w.sexes - 1)
@@ -69,7 +75,9 @@ def steady_pairs(w: World) -> float:
         return 0.0
     place = one / (one + other) * (w.partners_entries - 1)
     low, high = w.partners_table[int(place)], w.partners_table[int(place) + 1]
-    return (low + (high - low) * (place - int(place))) * min(one, other) * w.sexes / 2
+    pairs = (low + (high - low) * (place - int(place))) * min(one, other) * w.sexes / 2
+    # With concurrency, some meetings are with a present partner, and come to nothing.
+    return pairs / (1 + pairs / max(possible_pairs(w), 1)) if w.concurrency else pairs
 
 
 @compiled

@@ -136,11 +136,12 @@ class Plan:
         if w.meeting == world.PARTNERSHIPS:
             w.duration, w.gap, w.concurrency = contacts.duration, contacts.gap, contacts.concurrency
             active = population.by_sex(model, counts * w.is_active).sum(axis=1)
-            shares = np.full(2, active[0] / max(active[0] + active[-1], 1))
+            shares = np.full(2, active[0] / active.sum() if w.sexes == 2 and active.all() else 0.5)
             if w.sexes == 2 and (turnover or model.inactive):
                 shares = np.linspace(0, 1, _SEX_RATIOS + 1)
             w.partners_table = population.steady_partners(contacts, shares)
             w.partners_entries, self.most_partners = len(shares), w.partners_table.max()
+            self.most_partners = min(self.most_partners, float(counts.sum()))
 
     def _check_size(self, people: int, copies: int) -> None:
         w, contacts = self.world, self.contacts
@@ -159,8 +160,8 @@ class Plan:
     def _compile(self) -> None:
         w, code = self.world, Translation(self.model)
         self.source = kernel.source(code, [route.transition for route in self.routes])
-        self._kernel = compile_kernel(self.source)
-        w.kernel, w.key = self._kernel.address, key_of(self.job.seed)
+        self.kernel = compile_kernel(self.source)
+        w.kernel, w.key = self.kernel.address, key_of(self.job.seed)
         rows = np.concatenate([code.constants(self.job.scale), np.zeros(w.routes)])
         w.table = new_table(np.zeros(w.states), rows, 1).ravel()
         self._loops: dict[object, Callable[[int, float], int]] = {}
@@ -199,6 +200,11 @@ class Plan:
             keys = networks.by_degrees(contacts, population.sexes(self.model), by_sex, rng)
         elif w.meeting == world.NETWORK:
             keys = networks.by_mean_degree(contacts, by_kind, rng)
+        if w.meeting == world.NETWORK and w.most_births and not len(keys):
+            raise ModelError(
+                "[contacts]: the network begins with no links, so newcomers would get none. Start "
+                "with some people of each sex, or use partnerships."
+            )
         # A contact at time 0 comes just after the first look at the run.
         w.contact_time = np.append(np.maximum(times, np.finfo(float).tiny), np.inf)
         real = len(times) / (times[-1] or 1) if len(times) else len(keys)
@@ -214,14 +220,16 @@ class Plan:
         pairs = float(w.pairs)
         if w.meeting == world.PARTNERSHIPS:
             pairs = self.most_partners * by_sex.min() * w.sexes / 2
+        per_pair = networks.possible_pairs(by_sex) / (float(pairs) or math.inf) / self.job.scale
+        for route in np.flatnonzero(w.way == world.BY_CONTACT):
+            given = float(w.given_hazard[route])
+            hazards[route] = given if given >= 0 else hazards[route] * per_pair
+        if not sum(hazards) < 1e200:
+            return  # the lists will report it
+        w.may_uniformise = pairs > 0
+        if w.meeting == world.PARTNERSHIPS:
             w.uniformised, w.changes_links = 1, 0
             w.singles, w.ends = np.arange(w.people), np.zeros(w.people + 2)
-        if pairs:
-            w.may_uniformise = 1
-        per_pair = networks.possible_pairs(by_sex) / (pairs or math.inf) / self.job.scale
-        for route in np.flatnonzero(w.way == world.BY_CONTACT):
-            given = w.given_hazard[route]
-            hazards[route] = given if given >= 0 else hazards[route] * per_pair
         offers.set_offers(w, hazards, mean_degree=2 * pairs / max(w.people, 1))
 
     def advance(self, w: World, until: float) -> int:

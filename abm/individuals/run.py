@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from ctypes import POINTER, c_double
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from abm import batches, faults
 from abm.individuals import beginning, draws, log, room, stops
 from abm.individuals.plan import Plan
-from abm.individuals.world import NOBODY, Longs, Reals, World
+from abm.individuals.world import BY_CONTACT, NETWORK, NOBODY, Longs, Reals, World
 from abm.table import COUNTS
 from stimodels import limits
 from stimodels.errors import ModelError
@@ -93,7 +94,7 @@ class Run:
                 faults.explain(plan.model, plan.job.scale, status, w.now, w.counts, w.steps, pace)
             if why == stops.FULL:
                 room.make_room(w, plan.model.discrete)
-            if stop():
+            if stop() or (until == math.inf and self._is_at_rest()):
                 return
 
     def change(self, identity: int, state: int, time: float) -> None:
@@ -120,6 +121,23 @@ class Run:
         """The time of each entry, and its fields."""
         w = self.world
         return w.log_time[: w.logged], w.log[: log.FIELDS * w.logged].reshape(-1, log.FIELDS)
+
+    def _is_at_rest(self) -> bool:
+        """Whether, in a network, nothing is left but infection that no link can carry."""
+        w = self.world
+        if w.meeting != NETWORK:
+            return False
+        self.plan.kernel.ctypes(w.table.ctypes.data_as(POINTER(c_double)), 0)
+        if w.rates[w.way != BY_CONTACT].any():
+            return False
+        people = self.people()
+        states = np.zeros(w.born, np.int64)
+        states[people.identity] = people.state
+        one, other = states[people.pairs].T
+        carries = np.zeros((w.states, w.states), bool)
+        live = (w.way == BY_CONTACT) & (w.rates > 0)
+        carries[w.source[live], w.infector[live]] = True
+        return not (carries[one, other] | carries[other, one]).any()
 
     def _limit(self, until: float) -> int:
         w, start = self.world, self.plan.world.people

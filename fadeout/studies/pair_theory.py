@@ -6,9 +6,10 @@ from functools import cached_property
 import pandas as pd
 
 from deterministic.conditions import NotApplicable
-from deterministic.pairs import PairEquations
+from deterministic.pairs import MOST_PARTS, PairEquations
 from fadeout.equations import in_people
 from fadeout.studies.phrases import length_of_time
+from fadeout.wording import listed
 from stimodels.dynamics import Floats
 from stimodels.model import Model
 
@@ -44,6 +45,11 @@ class PairTheory:
         return {"critical_duration": self.critical_duration} if self._equations else {}
 
     def sentences(self) -> list[str]:
+        shortened = self._equations.shortened if self._equations else []
+        note = f"To stay small, the pair ODE has only {MOST_PARTS} parts for {listed(shortened)}."
+        return self._on_the_threshold() + [note] * bool(shortened)
+
+    def _on_the_threshold(self) -> list[str]:
         critical, contacts = self.critical_duration, self.model.contacts
         if contacts is None or math.isnan(critical):
             return [self._why_not] if self._why_not else []

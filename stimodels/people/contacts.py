@@ -111,6 +111,13 @@ def _not_negative(value: object, what: str) -> float:
     return number
 
 
+def _length(value: object, what: str) -> float:
+    number = quantities.positive(value, what)
+    if not 1e-9 <= number <= 1e9:
+        raise ModelError(f"{what} must be from 1e-9 to 1e9 units of time, not {number:g}.")
+    return number
+
+
 def _share(value: object, what: str) -> float:
     number = quantities.finite(value, what)
     if not 0 <= number <= 1:
@@ -169,8 +176,8 @@ READERS: dict[str, Callable[[Any, str], Any]] = {
     "degrees": _each(_distribution),
     "edges": _path,
     "dates_in": lambda value, _: str(value),
-    "duration": quantities.positive,
-    "gap": quantities.positive,
+    "duration": _length,
+    "gap": _length,
     "concurrency": _share,
     "classes": _classes,
     "assortativity": _share,

@@ -24,13 +24,16 @@ SEX_WORDS = (
     {"m", "man", "men", "male", "males", "husband"},
     {"f", "w", "woman", "women", "female", "females", "wife"},
 )
-_PERSON_WORDS = {
-    *("source", "target", "src", "dst", "from", "to", "ego", "alter", "head", "tail", "first"),
-    *("second", "id", "node", "vertex", "person", "partner", "name", "client", "index", "contact"),
+_END_WORDS = {"source", "target", "src", "dst", "from", "to", "ego", "alter", "head", "tail"}
+_PERSON_WORDS = _END_WORDS | {
+    *("id", "pid", "node", "vertex", "person", "partner", "name", "index", "contact"),
+    *("first", "second", "client", "worker", "buyer", "seller", "u", "v", "i", "j"),
 }
-_TIME_WORDS = {"t", "time", "timestamp", "date", "when"} | {
+_DATE_WORDS = {"t", "time", "timestamp", "date", "when"}
+_TIME_WORDS = _DATE_WORDS | {
     unit + end for unit in ("hour", "day", "week", "month", "year") for end in ("", "s")
 }
+_ATTRIBUTES = re.compile(r"\s\{.*\}\s*$")  # as NetworkX writes them after an edge
 
 
 @dataclass(frozen=True)
@@ -76,7 +79,7 @@ def _cell(cells: list[str], column: int) -> str:
 def _rows(text: str) -> list[tuple[int, list[str]]]:
     """The rows that hold anything, each with its line number, less any empty first column."""
     lines = [
-        (number, line.replace("\xa0", " "))
+        (number, _ATTRIBUTES.sub("", line.replace("\xa0", " ")))
         for number, line in enumerate(text.split("\n"), start=1)
         if line.strip() and not _COMMENT.match(line)
     ]
@@ -117,7 +120,10 @@ def _find_header(rows: list[list[str]], groups: set[str]) -> tuple[int, list[str
                 under or not _shape("".join(cells)).count("0")
             ):
                 return index + 1, cells
-    worded = [not any(_NUMBER.fullmatch(cell) for cell in cells[:2]) for cells in rows[:200]]
+    # Or the ids all have digits, and the rows above them have none.
+    worded = [not re.search(r"\d", "".join(cells[:2])) for cells in rows[:200]]
+    if not any(worded):
+        worded = [not any(map(_NUMBER.fullmatch, cells[:2])) for cells in rows[:200]]
     start = worded.index(False) if False in worded else 0
     if 0 < start < _HEADER_WITHIN and not any(worded[start:]):
         return start, rows[start - 1]
@@ -134,10 +140,14 @@ def _columns(header: list[str], row: list[str]) -> tuple[int, int, int]:
     columns = list(range(max(len(header), len(row), 3)))
     if len(header) > 2 and not header[0]:
         columns.append(columns.pop(0))  # row numbers, as pandas and R write them
-    named = [c for c in columns if words_in(_cell(header, c)) & _TIME_WORDS]
-    dated = [c for c in columns if re.match(r"\d+([-/.])\w+\1\d+", _cell(row, c))]
-    time = (named or (dated if len(dated) == 1 and len(row) > 2 else columns[2:]))[0]
-    people = [c for c in columns if c != time]
-    sexed = [c for c in people if words_in(_cell(header, c)) & set().union(*SEX_WORDS)]
-    first, second = sexed if len(sexed) == 2 else people[:2]
-    return first, second, time
+
+    def headed(words: set[str]) -> list[int]:
+        found = {column: words_in(_cell(header, column)) for column in columns}
+        return [column for column, own in found.items() if own & words and "duration" not in own]
+
+    dated = [c for c in columns if len(row) > 2 and re.match(r"\d+([-/.])\w+\1\d+", _cell(row, c))]
+    choices = (headed(SEX_WORDS[0] | SEX_WORDS[1]), headed(_END_WORDS))
+    times = headed(_DATE_WORDS) or (dated if len(dated) == 1 else headed(_TIME_WORDS))
+    others = [column for column in columns if column not in times[:1]]
+    first, second = next((each for each in choices if len(each) == 2), others[:2])
+    return first, second, (times or [c for c in columns if c not in (first, second)])[0]

@@ -92,10 +92,12 @@ def with_implied_rates(model: Model, scale: float | None = None) -> Model:
     follows = contacts.kind in ("mixed", "partnerships")  # contacts a person stay as N changes
     start = Dynamics(model).initial_state()
     people = by_sex(model, start * is_active(model) if follows else start).sum(axis=1)
+    if not people.all():  # a sex that is yet to arrive is taken to arrive in equal numbers
+        people = np.full(len(people), people.max() or 1.0)
     total = float(people.sum())
     pairs = float(people.prod()) if len(people) == 2 else total**2 / 2
     acts = _contacts(model, contacts, people, model.scale if scale is None else scale)
-    per_pair = acts * (1 if contacts.acts is None else contacts.acts) / pairs if pairs else 0.0
+    per_pair = acts * (1 if contacts.acts is None else contacts.acts) / pairs
     active = " + ".join(name for name in model.compartments if name not in model.inactive)
     terms: dict[str, list[Formula]] = {}
     for route in routes(model):
@@ -113,7 +115,7 @@ def _contacts(model: Model, contacts: Contacts, people: np.ndarray, scale: float
     """The partnerships at any moment or, if recorded, the contacts per unit of time."""
     total = float(people.sum())
     if contacts.kind == "partnerships":
-        share = people[0] / total if len(people) == 2 and total else 0.5
+        share = people[0] / total if len(people) == 2 else 0.5
         return float(steady_partners(contacts, share) * min(share, 1 - share) * total)
     if contacts.edges:
         listed = edge_list(model, contacts)
@@ -135,6 +137,12 @@ def _added(terms: list[Formula]) -> Formula:
 def first_part(model: Model, compartment: str) -> str:
     """Where, in `as_equations(model)`, people are on entering a compartment."""
     return _part_name(model, compartment, 0) if compartment in model.durations else compartment
+
+
+def stage_of(model: Model, part: str) -> str:
+    """The model's own compartment, for one of `as_equations(model)`."""
+    stems = {_part_name(model, stage, 0)[:-1]: stage for stage in model.durations}
+    return part if part in model.initial else stems[part.rstrip("0123456789")]
 
 
 def _part_name(model: Model, stage: str, part: int) -> str:

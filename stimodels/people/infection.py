@@ -10,8 +10,8 @@ import numpy as np
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.errors import ModelError
 from stimodels.evaluation import evaluate
-from stimodels.expressions import Expression, Formula, Name, Product, Sum, names_in
-from stimodels.people.moves import movers, moves
+from stimodels.expressions import Expression, Formula, Name, Product, Sum, children, names_in
+from stimodels.people.moves import divided, movers, moves
 from stimodels.structure import depending_on, head_counts, new_infections, stoichiometry
 from stimodels.transitions import Transition
 
@@ -40,13 +40,24 @@ def routes(model: Model) -> list[Route]:
     """Every transition, in order, with each infection in continuous time split up."""
     found = []
     for transition in model.transitions:
-        if model.discrete or not new_infections(model, transition):
-            found.append(Route(transition, None))
-            continue
-        for infector, tree in _Splitter(model).split(transition.rate.tree).items():
+        infectors = _possible_infectors(model, transition)
+        for infector, tree in _Splitter(model, infectors).split(transition.rate.tree).items():
             part = replace(transition, rate=Formula(transition.rate.text, tree))
             found.append(Route(part, infector))
     return found
+
+
+def _possible_infectors(model: Model, transition: Transition) -> set[str]:
+    """For an infection, the infected. A second strain too can pass to one who has the first."""
+    if model.discrete:
+        return set()
+    if new_infections(model, transition):
+        return set(model.infected)
+    leaving, arriving = (
+        [name for name in model.infected if sign * transition.change([name]) > 0]
+        for sign in (-1, 1)
+    )
+    return set(model.infected) - set(leaving) if len(leaving) == 1 and arriving else set()
 
 
 def suspects(model: Model, route: Route) -> list[str]:
@@ -64,8 +75,9 @@ def suspects(model: Model, route: Route) -> list[str]:
 def check_per_contact(model: Model, route: Route) -> None:
     """Raise a `ModelError` unless an infection's rate is a sum over pairs of people.
 
-    It is, if the rate over susceptible times infector does not care who is infected. That
-    allows for division by a total, and for susceptibles written as `N - I`.
+    What is left of it, over the infector, may know of the infected only through totals. And what
+    is left over the susceptible too must not change as they are infected, which allows for their
+    being written as `N - I`.
     """
     transition, tree = route.transition, route.transition.rate.tree
     if not movers(transition) or not names_in(tree) & depending_on(model, model.infected):
@@ -78,7 +90,9 @@ def check_per_contact(model: Model, route: Route) -> None:
     values = Dynamics(model).values(np.column_stack([state, state + 1e-3 * state.max() * step]))
     pairs = values[str(source)] * values.get(route.infector or "", 1)
     before, after = evaluate(tree, values) / pairs
-    if not abs(after - before) <= 1e-9 * abs(before):
+    rest = divided(model, tree, route.infector) if route.infector else tree
+    rest = rest and (divided(model, rest, str(source)) or rest)
+    if not rest or _follows_infection(model, rest) or not abs(after - before) <= 1e-9 * abs(before):
         raise ModelError(
             f"the rate {transition.rate} has no meaning per contact. It must be proportional to "
             f"{source} and to the infected, as in 'beta * {source} * {model.infected[0]} / N'. "
@@ -86,9 +100,26 @@ def check_per_contact(model: Model, route: Route) -> None:
         )
 
 
+def _follows_infection(model: Model, node: Expression) -> bool:
+    """Whether `node` has an infected compartment outside any total such as S + I, or N - I."""
+    match node:
+        case Name(name) if name in model.derived:
+            return _follows_infection(model, model.derived[name].tree)
+        case Name(name):
+            return name in model.infected
+        case Sum(added, subtracted):
+            heads, named = head_counts(model), [each for each in added if isinstance(each, Name)]
+            if any(each.name in heads and not _follows_infection(model, each) for each in named):
+                return False
+            others = [each for each in subtracted if not isinstance(each, Name)]
+            return any(_follows_infection(model, each) for each in (*added, *others))
+    return any(_follows_infection(model, each) for each in children(node))
+
+
 def _some_state(model: Model) -> Floats:
     """A state with nothing special about it, which keeps the totals that the model conserves."""
     start, changes = Dynamics(model).initial_state(), stoichiometry(model)
+    start = start if start.any() else start + 1
     weights = np.sqrt(np.arange(2, 2 + changes.shape[1]) * np.pi) % 1
     return np.asarray(start + 0.01 * max(start.max(), 1) * changes @ weights / len(weights))
 
@@ -96,8 +127,8 @@ def _some_state(model: Model) -> Floats:
 class _Splitter:
     """Multiplies out sums of infected compartments, and leaves totals such as N whole."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, infectors: set[str]) -> None:
+        self.model, self.infectors = model, infectors
         self.heads = head_counts(model)
         self.known: dict[str, _Parts] = {}
 
@@ -107,7 +138,7 @@ class _Splitter:
 
     def _parts(self, node: Expression) -> _Parts:
         match node:
-            case Name(name) if name in self.model.infected:
+            case Name(name) if name in self.infectors:
                 return {name: node}
             case Name(name) if name in self.model.derived:
                 if name not in self.known:

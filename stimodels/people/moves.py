@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from stimodels.dynamics import Dynamics
 from stimodels.errors import LimitError, ModelError, quoted, suggest
 from stimodels.evaluation import evaluate
-from stimodels.expressions import TIME, Expression, Name, Number, Product, Sum, children, factors_of
+from stimodels.expressions import TIME, Expression, Name, Number, Product, Sum, children
 from stimodels.transitions import Transition
 
 if TYPE_CHECKING:
@@ -36,15 +36,31 @@ def movers(transition: Transition) -> list[str]:
     return [source for source, _ in moves(transition) if source]
 
 
+def divided(model: Model, node: Expression, name: str) -> Expression | None:
+    """`node` over the compartment `name`, if that is a factor of each of its terms."""
+    match node:
+        case Name(own) if own in model.derived:
+            return divided(model, model.derived[own].tree, name)
+        case Name(own) if own == name:
+            return Number(1)
+        case Sum(added, subtracted):
+            terms = tuple(filter(None, (divided(model, each, name) for each in added + subtracted)))
+            if len(terms) == len(added + subtracted):
+                return Sum(terms[: len(added)], terms[len(added) :])
+        case Product(factors, divisors):
+            for index, factor in enumerate(factors):
+                if rest := divided(model, factor, name):
+                    return Product((*factors[:index], rest, *factors[index + 1 :]), divisors)
+    return None
+
+
 def per_member(model: Model, rate: Expression, parties: Iterable[str]) -> Expression | None:
     """`rate` divided by the compartments `parties`, if what is left cannot change in a run."""
-    factors = list(factors_of(rate))
     for name in parties:
-        if Name(name) not in factors:
+        if (rest := divided(model, rate, name)) is None:
             return None
-        factors.remove(Name(name))
-    rest = Product((Number(1), *factors), rate.divisors if isinstance(rate, Product) else ())
-    return rest if _is_constant(model, rest, {}) else None
+        rate = rest
+    return rate if _is_constant(model, rate, {}) else None
 
 
 def constant_hazard(model: Model, rate: Expression, parties: Iterable[str]) -> float | None:
@@ -89,10 +105,12 @@ def stage_exits(model: Model, stage: str) -> dict[str, Expression]:
                 f"{quoted(name)} is not an exit from {stage} at a constant rate per person. "
                 f"{suggest(name, steady)}"
             )
-    if not steady:
+    onward = [name for name, (_, lives) in steady.items() if lives]
+    can_go_on = any(to and source == stage for t in model.transitions for source, to in moves(t))
+    chosen = named or (onward if can_go_on else [*steady])
+    if not chosen:
         raise ModelError(
             f"the stage needs an exit at a constant rate per person, such as 'gamma * {stage}', "
-            "to set its mean."
+            'to set its mean. If a death is to end it, name that in ends = ["..."].'
         )
-    chosen = named or [name for name, (_, lives) in steady.items() if lives] or steady
     return {name: steady[name][0] for name in chosen}

@@ -71,7 +71,7 @@ def _check_route(model: Model, contacts: Contacts, route: Route) -> None:
                 f"this could change a person's sex, as {source} and {target} are not in one "
                 "group. Give each sex its own compartments."
             )
-    if new_infections(model, route.transition):
+    if route.is_contact or new_infections(model, route.transition):
         check_per_contact(model, route)
     if route.is_contact:
         pair = [movers(route.transition)[0], str(route.infector)]

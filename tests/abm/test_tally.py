@@ -36,7 +36,7 @@ def test_a_summary_is_numpys_exactly_or_to_within_a_bin(surviving, size, make_mo
         values, alive = runs[name][:, runs.times == time], runs["I"][:, runs.times == time] > 0
         expected = by_numpy(values[alive] if surviving else values.ravel())
         finite = values[np.isfinite(values)]
-        exact = name in model.compartments and np.ptp(values) < 4096
+        exact = name in (*model.compartments, "balance") and np.ptp(values) < 2048
         slack = 0 if exact or not len(finite) else np.ptp(finite) / 4000 + 1e-12
         assert_allclose(row.iloc[:3], expected[:3], rtol=1e-9, atol=1e-12)
         assert_allclose(row.iloc[3:], expected[3:], rtol=0, atol=slack)

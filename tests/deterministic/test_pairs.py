@@ -21,10 +21,17 @@ def test_endemic_shares(duration, men, women):
     assert_allclose(final[[1, 3]] / 5000, [men, women], atol=1e-6)
 
 
-@pytest.mark.parametrize("duration", [0.001, 5])
+@pytest.mark.parametrize("duration", [1e-8, 5, 1e9])
 def test_the_critical_duration(duration):
     found = PairEquations(MODEL.set(duration=duration)).critical_duration()
     assert found == pytest.approx(0.129954, abs=1e-6)
+
+
+def test_a_fixed_stage_gets_a_shorter_chain(make_model):
+    model = make_model('extends = "sis"\ndurations.I = "fixed"\ncontacts.kind = "partnerships"')
+    equations = PairEquations(model)
+    assert (equations.shortened, len(equations.model.infected)) == (["I"], 6)
+    assert 0.05 < equations.critical_duration() < 1
 
 
 def test_there_may_be_no_critical_duration():
@@ -61,8 +68,28 @@ def test_brief_partnerships_are_the_papers_ode(name):
             """,
             2,
         ),
+        (
+            """
+            extends = "two-sex-sis"
+            initial = { Im = 1000, Sf = 0, If = 0 }
+            contacts = { kind = "partnerships", duration = 0.1, acts = 60, chance = 0.3 }
+            transitions.arrival = "-> Sf : 3000"
+            """,
+            2,
+        ),
+        (
+            """
+            extends = "sis"
+            inactive = ["C", "J"]
+            infected = ["I", "J"]
+            initial = { S = 0, I = 0, C = 1800, J = 200 }
+            contacts = { kind = "partnerships", gap = 0.2 }
+            transitions = { a = "C -> S : C", b = "J -> I : J" }
+            """,
+            5,
+        ),
     ],
-    ids=["deaths and inactivity", "one sex", "unequal sexes, acts and stages"],
+    ids=["deaths", "one sex", "acts and stages", "a sex arrives", "all begin inactive"],
 )
 def test_it_is_the_limit_of_individuals(text, scale, make_model):
     model, times = make_model(text), np.array([3.0])

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import fadeout as fo
 from stimodels.people.edge_lists import edge_list
+from stimodels.people.equations import stage_mean
 
 PAIRS = {("ann", "bo"), ("ann", "cy"), ("di", "cy")}
 
@@ -92,6 +93,7 @@ def test_the_equations_follow_acts_and_a_chance_per_act(settings, b1):
         ('contacts = { kind = "network", edges = "absent.csv" }', "absent.csv: cannot read"),
         ('contacts = { kind = "recorded" }', "need edges"),
         ('contacts = { kind = "partnerships", concurrency = 2 }', "from 0 to 1"),
+        ('contacts = { kind = "partnerships", gap = 1e-320 }', "from 1e-9 to 1e9"),
         ('contacts = { kind = "partnerships", acts = 2 }', "go together"),
         ('contacts = { kind = "mixed", acts = 2, chance = { I = 1 } }', "cannot be given for 'I'"),
         ('contacts = { kind = "mixed", classes = [1] }', "a share and an activity"),
@@ -109,6 +111,39 @@ def test_the_equations_follow_acts_and_a_chance_per_act(settings, b1):
 def test_a_fault_is_named(text, message, make_model):
     with pytest.raises(fo.FadeoutError, match=message):
         make_model(f'extends = "two-sex-sis"\n{text}')
+
+
+@pytest.mark.parametrize("force", ["If^2", "If * If", "min(If, 20)", "If / (1 + If)", "If / cases"])
+def test_so_is_one_whose_infectors_are_of_the_other_sex(force, make_model):
+    text = f'transitions.man_infected = "Sm -> Im : Sm * {force}"\nderived.cases = "Im + If"'
+    with pytest.raises(fo.FadeoutError, match="no meaning per"):
+        make_model(f'extends = "two-sex-sis"\ncontacts.kind = "network"\n{text}')
+
+
+def test_a_total_may_leave_out_the_isolated_and_may_begin_empty(make_model):
+    model = make_model("""
+        infected = ["I", "Q"]
+        initial = { S = 0, I = 0, Q = 0 }
+        contacts.kind = "partnerships"
+        transitions = { a = "S -> I : S * I / (S + I)", b = "I -> Q : I", c = "-> S : 1" }
+    """)
+    assert fo.solve(model, until=3)["S"].iloc[-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("rate", ["0.5 * I + I / 2", "cures", "(2 * I - I) * N / 1000"])
+def test_a_stages_exit_is_found_however_its_rate_is_written(rate, make_model):
+    text = f"""
+        infected = ["I"]
+        initial = {{ I = 1000, R = 0, D = 0 }}
+        derived = {{ cures = "I * 1", N = "I + R + D" }}
+        durations.I = "fixed"
+        transitions = {{ cure = "I -> R : {rate}", death = "I -> : 0 * I" }}
+    """
+    if "N" in rate:  # the deaths may change N, so the cure has no constant rate
+        with pytest.raises(fo.FadeoutError, match="If a death is to end it"):
+            make_model(text)
+    else:
+        assert stage_mean(make_model(text), "I") == 1
 
 
 def test_a_setting_needs_a_kind_and_discrete_time_has_only_one():
@@ -134,8 +169,10 @@ def read(model_file, content, name="two-sex-sis", kind="network", **settings):
         "Female ID\tMale ID\r\nbo\tann\r\ncy\tann\r\ncy\tdi\r\n".encode("utf-16"),
         '"","from","to"\n"1","ann","bo"\n"2", "ann", "cy"\n"3","di","cy"',
         "sep=|\nman|woman\n ann | bo \nman|woman\nann|cy\ndi|cy",
+        "id,source,target\n1,ann,bo\n2,ann,cy\n3,di,cy",
+        "u v\nann bo {'weight': 1, 'kind': 2}\nann cy {'a': 1, 'b': 2}\ndi cy {}",
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_an_edge_list_reads_the_same_however_it_was_saved(content, model_file):
     assert sorted(read(model_file, content)[0]) == sorted(PAIRS)
@@ -146,6 +183,7 @@ def test_an_edge_list_reads_the_same_however_it_was_saved(content, model_file):
     [
         ("u v\n1 2\n2 1\n2.0 3", [("1", "2"), ("2", "3")]),
         ("1e+05 2\n100000 ３", [("2", "100000"), ("3", "100000")]),
+        ("this,that\np1,p2\np1,p3", [("p1", "p2"), ("p1", "p3")]),
         ("m1,f1\nm2,f1", [("f1", "m1"), ("f1", "m2")]),
         (
             "person 1,person 2\nperson 1,person 3",
@@ -199,6 +237,11 @@ def test_dates_become_the_models_time(header, dates, settings, model_file):
 def test_a_faulty_edge_list_is_explained(content, kind, message, model_file):
     with pytest.raises(fo.FadeoutError, match=message):
         read(model_file, content, kind=kind)
+
+
+def test_a_duration_is_not_taken_for_the_date(model_file):
+    content = "from,to,duration_days,day\na,b,30,0\nc,b,1,7"
+    assert_allclose(read(model_file, content, kind="recorded")[1], [0, 7 / 365.25])
 
 
 def test_a_file_with_more_people_than_the_model_says_how_many(model_file):

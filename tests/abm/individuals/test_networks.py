@@ -195,6 +195,30 @@ def test_with_no_chance_given_recorded_contacts_keep_the_models_rate(model_file)
         fo.simulate(model.set(beta=1), seed=1)
 
 
+@pytest.mark.usefixtures("either_loop")
+def test_a_run_ends_when_no_link_can_carry_the_infection_further():
+    model = fo.load("si").set(S=99, contacts="network", mean_degree=1.5)
+    runs = fo.simulate(model, runs=4, seed=1, until=math.inf, keep="outcomes")
+    graph = nx.Graph(links_of(model)[0].tolist())
+    graph.add_nodes_from(range(100))
+    for number, infected in enumerate(runs.outcomes["infected"]):
+        first = runs.history(number).infections["person"][0]
+        assert infected == len(nx.node_connected_component(graph, first))
+
+
+@pytest.mark.usefixtures("either_loop")
+def test_a_second_strain_passes_only_over_links(make_model):
+    model = make_model("""
+        infected = ["I", "J"]
+        initial = { I = 99, J = 1 }
+        contacts = { kind = "network", degrees = [0, 1] }
+        transitions.takeover = "I -> J : 0.01 * I * J"
+    """)
+    runs = fo.simulate(model, runs=5000, seed=1, times=[1, 50], threads=1)
+    assert (runs["J"][:, 1] == 2).all()
+    assert_mean(runs["J"][:, 0] - 1, 1 - math.exp(-0.99))
+
+
 def test_a_record_that_begins_after_the_run_is_refused(model_file):
     model = fo.load("si").set(contacts="recorded", edges=model_file("a,b,2001", "r.csv"), chance=1)
     with pytest.raises(fo.FadeoutError, match="first contact is at time 2001"):

@@ -94,6 +94,12 @@ def test_short_partnerships_tend_to_the_ode(name, settings, until, scale):
         assert runs[each].mean() == pytest.approx(last, rel=0.04)
 
 
+def test_so_do_many_partners_at_once_though_most_meetings_are_with_one_already():
+    model = partnered("sis", S=90, I=10, beta=0.03, concurrency=1, duration=1, gap=0.01)
+    ours = fo.simulate(model, runs=60, seed=1, times=[4])["I"]
+    assert ours.mean() == pytest.approx(fo.solve(model, times=[4])["I"].item(), rel=0.05)
+
+
 def test_a_survey_finds_what_was_set():
     history = fo.simulate(partnered(duration=0.5, gap=0.25), runs=1, seed=1, until=5).history()
     table = history.partnership_statistics().set_index("sex")
