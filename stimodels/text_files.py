@@ -19,6 +19,10 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 def read_text(path: Path, *, most_bytes: int) -> str:
     """The file's text, with plain newlines and no byte-order mark."""
+    return as_text(read_bytes(path, most_bytes=most_bytes))
+
+
+def read_bytes(path: Path, *, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(most_bytes + 1)
@@ -26,6 +30,10 @@ def read_text(path: Path, *, most_bytes: int) -> str:
         raise FadeoutError(f"cannot read the file: {error.strerror}.") from None
     if len(content) > most_bytes:
         raise LimitError(f"the file is larger than the limit of {most_bytes:,} bytes.")
+    return content
+
+
+def as_text(content: bytes) -> str:
     text = _decode(content)
     if "\0" in text:
         raise FadeoutError("this is not a text file. Save it as plain text, in UTF-8.")

@@ -1,0 +1,98 @@
+"""Years and dates as tables write them, often with a note attached."""
+
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import lru_cache
+from itertools import pairwise
+
+from fadeout.tables.labels import NOTE
+from stimodels.errors import FadeoutError, quoted
+
+YEAR = r"(?:1[5-9]|2[01])\d\d"
+
+_NOTED_YEAR = re.compile(rf"(?:FY ?|CY ?|[XY])?({YEAR})(?:\.0+| ?[a-z]| [a-z]{{4,}})?{NOTE}")
+_SPLIT_YEAR = re.compile(rf"(?:FY ?)?({YEAR}) ?[-/\u2013] ?(?:\d\d)?(\d\d){NOTE}")
+_QUARTER = re.compile(rf"(?=.*?({YEAR}))(?=.*?Q([1-4]))(?:{YEAR}\W*Q\d|Q\d\W*{YEAR})", re.I)
+_WEEK = re.compile(rf"({YEAR})\W*W(?:eek)? ?(\d\d?)", re.I)
+_CLOCK = r"(?:[ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M|Z|[-+]\d\d:?\d\d)?)?"
+_ATTACHED = re.compile(f"{_CLOCK}{NOTE}$")
+
+# Formats for a date whose parts have been set apart by single spaces.
+_PLAIN = ("%Y %m %d", "%Y %m", "%m %Y", "%Y M%m", "%Y %b", "%Y %B")
+_NAMED = ("%d {} %Y", "{} %d %Y", "{} %Y", "{} %y", "%d {} %y")
+_CERTAIN = (*_PLAIN, *(form.format(month) for form in _NAMED for month in ("%b", "%B")))
+_DAY_FIRST, _MONTH_FIRST = ("%d %m %Y", "%d %m %y"), ("%m %d %Y", "%m %d %y")
+
+
+def year_of(cell: str) -> int | None:
+    found = _NOTED_YEAR.fullmatch(cell)
+    return int(found[1]) if found else None
+
+
+def is_time(cell: str) -> bool:
+    return bool(year_of(cell) or _split_year(cell) or any(_dates(cell)))
+
+
+def as_times(cells: Sequence[str]) -> list[int] | list[date] | None:
+    """The cells as years, or else as the first days of their periods; None if they are neither."""
+    for reader in (year_of, _split_year):
+        if all(map(reader, cells)):
+            return [reader(cell) or 0 for cell in cells]
+    if not all(any(_dates(cell)) for cell in cells):
+        return None
+    ways = [[day for day in way if day] for way in zip(*map(_dates, cells), strict=True)]
+    ways = [way for way in ways if len(way) == len(cells)]
+    if len(ways) == 2 and ways[0] != ways[1]:
+        ways = [way for way in ways if _is_regular(way)]
+        ways = ways if len(ways) == 1 else []
+    if ways:
+        return ways[0]
+    unclear = next(cell for cell in (*cells[1:], cells[0]) if len(set(_dates(cell))) > 1)
+    raise FadeoutError(
+        f"cannot tell whether the day or the month comes first in dates such as {quoted(unclear)}. "
+        "Write them as year-month-day, as in 2024-01-31."
+    )
+
+
+def _split_year(cell: str) -> int | None:
+    """The first year of one such as 2019/20."""
+    found = _SPLIT_YEAR.fullmatch(cell)
+    return int(found[1]) if found and (int(found[1]) + 1) % 100 == int(found[2]) else None
+
+
+@lru_cache(maxsize=50_000)
+def _dates(cell: str) -> tuple[date | None, date | None]:
+    """The cell's date if the day comes first, and if the month does."""
+    if not re.search(r"\d{4}|\d/\d\d?/\d\d|\d\d\.\d\d\.\d\d|[a-z]-\d\d", cell) or len(cell) > 80:
+        return None, None
+    text = _ATTACHED.sub("", cell, count=1)
+    if re.fullmatch(r"\d+[.,]\d+", text):
+        return None, None
+    if quarter := _QUARTER.fullmatch(text):
+        text = f"{quarter[1]} {3 * int(quarter[2]) - 2}"
+    if week := _WEEK.fullmatch(text):
+        day = _parse(f"{week[1]} {week[2]} 1", ["%G %V %u"])
+        return day, day
+    text = re.sub(r"[-/., ]+", " ", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    text = re.sub(rf"^({YEAR})M", r"\1 M", text)
+    if day := _parse(text, _CERTAIN):
+        return day, day
+    return _parse(text, _DAY_FIRST), _parse(text, _MONTH_FIRST)
+
+
+def _parse(text: str, formats: Sequence[str]) -> date | None:
+    for form in formats:
+        try:
+            day = datetime.strptime(text, form).date()
+        except ValueError:
+            continue
+        if re.fullmatch(YEAR, str(day.year)):
+            return day
+    return None
+
+
+def _is_regular(days: list[date]) -> bool:
+    """Whether the dates are evenly spaced, give or take the lengths of months."""
+    gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
+    return bool(gaps) and max(gaps) <= 1.2 * min(gaps)

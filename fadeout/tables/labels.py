@@ -1,0 +1,89 @@
+"""The words that tables use: for the sexes, for totals, for counts and for missing values."""
+
+import re
+import unicodedata
+
+MALE, FEMALE = "Male", "Female"
+
+_SEXES = {
+    **dict.fromkeys(["m", "male", "males", "man", "men", "boys", "masculine"], MALE),
+    **dict.fromkeys(["h", "homme", "hommes", "masculin", "hombre", "hombres", "masculino"], MALE),
+    **dict.fromkeys(["mannlich", "maennlich", "manner", "mannen", "maschi", "homens"], MALE),
+    **dict.fromkeys(["f", "w", "female", "females", "woman", "women", "girls", "feminine"], FEMALE),
+    **dict.fromkeys(["femme", "femmes", "feminin", "mujer", "mujeres", "femenino"], FEMALE),
+    **dict.fromkeys(["weiblich", "frauen", "vrouwen", "femmine", "feminino", "mulheres"], FEMALE),
+}
+_SEX_HEADINGS = {"sex", "sexes", "gender", "sexe", "sexo", "geschlecht", "geslacht", "sesso"}
+_TOTAL = re.compile(
+    r"(.* )?(sub)?totals?( .*)?|(all|both)( .*)?|persons|people|overall|sum|t|ensemble|"
+    r"(ins)?gesamt|totaal|totale"
+)
+_COUNT_WORDS = {
+    *("case", "cases", "count", "counts", "number", "n", "notifications", "diagnoses", "reported"),
+    *("infections", "infected", "infectives", "incidence", "prevalence", "positive", "positives"),
+    *("value", "cas", "casos", "falle", "anzahl"),
+}
+_RATE_WORDS = {"rate", "rates", "per", "percent", "percentage", "pct", "proportion", "share", "ci"}
+_MISSING = re.compile(
+    r"[\W_]*|n[./ ]?[adpr]\.?|nan|null|none|[xsuc]|ds|dsu|\[[a-z]+\]|#[a-z/0]+[!?]?|"
+    r"(<=?|≤|less than|fewer than|under) ?\d+\W*|[01] ?(-|\u2013|to) ?\d+|"
+    r".*\b(suppressed|missing|unknown|withheld|masked|censored|confidential|unavailable|unreliable"
+    r"|no data|not (available|applicable|reported|published|calculated|shown|collected))\b.*",
+    re.IGNORECASE,
+)
+
+# A footnote's mark after a value: 2020*, 2020 (provisional), 2020 [note 1] or a raised digit.
+NOTE = r"(?: ?(?:[*†‡§¶#^⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]+|\([^()]*\)|\[[^\[\]]*\]))*"
+
+
+def words(text: object) -> list[str]:
+    """The words of a label in lower case, without accents or punctuation."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|[¹²³]", " ", str(text))
+    plain = unicodedata.normalize("NFKD", spaced.casefold())
+    return re.findall(
+        r"[^\W_]+", "".join(each for each in plain if not unicodedata.combining(each))
+    )
+
+
+def key(text: object) -> str:
+    """What labels have in common if they differ only in case, accents or punctuation."""
+    return " ".join(words(text))
+
+
+def sex_of(label: object) -> str | None:
+    """`MALE` or `FEMALE`, if the label is a spelling of one."""
+    return _SEXES.get(key(re.sub(rf"(?<=\w){NOTE}$", "", str(label))))
+
+
+def sex_in(heading: str) -> str | None:
+    """The one sex that a heading such as "Male cases" names."""
+    found = {_SEXES[word] for word in words(heading) if word in _SEXES}
+    return found.pop() if len(found) == 1 else None
+
+
+def heads_sexes(heading: str) -> bool:
+    return bool(_SEX_HEADINGS.intersection(words(heading)))
+
+
+def heads_rates(heading: str) -> bool:
+    return "%" in heading or (
+        bool(_RATE_WORDS.intersection(words(heading))) and not _per_time(heading)
+    )
+
+
+def heads_counts(heading: str) -> bool:
+    return bool(_COUNT_WORDS.intersection(words(heading))) and not heads_rates(heading)
+
+
+def is_total(label: object) -> bool:
+    return bool(_TOTAL.fullmatch(key(label))) and "other" not in words(label)
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell among numbers says that its number is withheld or unknown."""
+    return bool(_MISSING.fullmatch(cell))
+
+
+def _per_time(heading: str) -> bool:
+    """Whether a heading is like "cases per year", which is a count."""
+    return bool(re.fullmatch(r"(?!.*rate)\D* per (year|quarter|month|week|day)", key(heading)))

@@ -1,0 +1,178 @@
+"""Finds the table among a file's rows: below the titles, and above the footnotes."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from statistics import median_high
+
+from fadeout.tables.dates import is_time, year_of
+from fadeout.tables.labels import is_missing
+from fadeout.tables.numbers import readings
+from stimodels.cell_files import Row
+from stimodels.errors import FadeoutError, quoted
+
+_SAMPLE_ROWS = 500
+_REMARK = re.compile(
+    r"(data )?(sources?|(foot)?notes?)\b|(#(?![A-Z/0]+[!?]?$)|//|[*†‡§¶©]+|\(\w\)|\[\w+\]) ?[^\W\d]|[^\d:]+:( |$)",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"\W*|[(\[]\D.*[)\]]|per .*", re.IGNORECASE)
+
+
+def find_table(rows: list[Row]) -> tuple[list[str], list[Row]]:
+    """The headings, which may be blank, and the rows under them."""
+    rows = _without_margin(rows)
+    wide = [row for row in rows[:_SAMPLE_ROWS] if _filled(row) > 1]
+    numeric = _numeric_columns(wide)
+    holds_data = [_holds_data(row, numeric) for row in rows]
+    if not any(holds_data) or len(rows) < 2:
+        raise FadeoutError(
+            "there is no table in it. A table has two or more columns, a row of headings, and "
+            "rows with numbers under them."
+        )
+    top = _heading_row(rows, holds_data, numeric, median_high(map(_filled, wide)))
+    first = holds_data.index(True) if top is None else top + 1
+    last = len(rows) - holds_data[::-1].index(True)
+    while last < len(rows) and _is_suppressed(rows[last], numeric):
+        last += 1
+    headings = [] if top is None else _headings(rows, top)
+    repeats = () if top is None else rows[top].cells
+    body = [row for row in rows[first:last] if row.cells != repeats]
+    body = [row for row in body if not _is_remark(row, numeric) and not _gives_units(row)]
+    if headings:
+        _check_widths(headings, body)
+    return _with_sections(headings, body)
+
+
+def _is_value(cell: str) -> bool:
+    return bool(readings(cell)) or is_time(cell)
+
+
+def _filled(row: Row) -> int:
+    return len(row.cells) - row.cells.count("")
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """The rows without the empty columns to the left of the table."""
+    starts = (row.cells.index(next(filter(None, row.cells))) for row in rows if _filled(row) > 1)
+    margin = min(starts, default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
+
+
+def _numeric_columns(rows: list[Row]) -> list[int]:
+    values, others = Counter[int](), Counter[int]()
+    for row in rows:
+        for column, cell in enumerate(row.cells):
+            if _is_value(cell):
+                values[column] += 1
+            elif not is_missing(cell):
+                others[column] += 1
+    # A short table may have more headings and titles than numbers.
+    return [column for column, count in values.items() if 3 * count >= others[column]]
+
+
+def _numeric_cells(row: Row, numeric: list[int]) -> list[str]:
+    return [row.cells[column] for column in numeric if column < len(row.cells)]
+
+
+def _is_remark(row: Row, numeric: list[int]) -> bool:
+    """Whether a row is a note. One such as "Source: CDC, 2024" may look like a short row."""
+    if not _REMARK.match(row.cells[0]):
+        return False
+    values = sum(map(_is_value, _numeric_cells(row, numeric)))
+    return _filled(row) == 1 or 0 in numeric or values < len(numeric)
+
+
+def _holds_data(row: Row, numeric: list[int]) -> bool:
+    cells = _numeric_cells(row, numeric)
+    if not any(map(_is_value, cells)) or _is_remark(row, numeric):
+        return False
+    # A title or a footnote that its commas have cut up, as in "Cases, England, 2024".
+    return (
+        len(row.cells) > max(numeric) / 2
+        and (2 * sum(_is_value(cell) or is_missing(cell) for cell in cells) >= len(cells))
+    ) or _is_value(row.cells[0])
+
+
+def _is_suppressed(row: Row, numeric: list[int]) -> bool:
+    cells = _numeric_cells(row, numeric)
+    return _filled(row) > 1 and all(map(is_missing, cells)) and not _REMARK.match(row.cells[0])
+
+
+def _gives_units(row: Row) -> bool:
+    """Whether a row has only dashes and the likes of "(n)" and "per 100,000"."""
+    return all(_UNIT.fullmatch(cell) for cell in row.cells)
+
+
+def _heading_row(
+    rows: list[Row], holds_data: list[bool], numeric: list[int], width: int
+) -> int | None:
+    """The last row of words before the data begin, or a row of years that heads the data."""
+    top = None
+    for index, row in enumerate(rows):
+        if top is not None and _gives_units(row):
+            continue
+        if not holds_data[index]:
+            if _filled(row) >= max(2, width / 2) and not _is_suppressed(row, numeric):
+                top = index
+            continue
+        under_words = top is not None and _filled(rows[top]) >= _filled(row)
+        least = 4 if under_words and _is_value(row.cells[0]) else 2 + under_words
+        if _heads_times(row, least) and index + 1 < len(rows):
+            below = rows[index + 1]
+            has_tier = not holds_data[index + 1] and _filled(below) >= _filled(row)
+            return index + (has_tier and not _is_suppressed(below, numeric))
+        # A lone line such as "Extracted, 2024-01-31" comes before the real headings.
+        after = (at for at in range(index + 1, len(rows)) if _filled(rows[at]) > 1)
+        following = next(after, index)
+        if holds_data[following] or (under_words and _filled(row) >= width):
+            return top
+    return top
+
+
+def _heads_times(row: Row, least: int) -> bool:
+    """Whether the row's values are all dates, or years in even steps."""
+    values = [cell for cell in row.cells if _is_value(cell)]
+    if len(set(values)) < least or not all(map(is_time, values)):
+        return False
+    years = [year for year in dict.fromkeys(map(year_of, values)) if year]
+    steps = [later - earlier for earlier, later in pairwise(years)]
+    return all(0 < step <= 10 for step in steps) or all(-10 <= step < 0 for step in steps)
+
+
+def _headings(rows: list[Row], top: int) -> list[str]:
+    """Where headings repeat, the row above tells them apart: "Male" over "Cases" and "Rate"."""
+    lower = [*rows[top].cells]
+    named = [*filter(None, lower)]
+    if not top or _filled(rows[top - 1]) < 2 or len(set(named)) == len(named):
+        return lower
+    upper, spanning, headings = rows[top - 1].cells, "", []
+    for column in range(max(len(upper), len(lower))):
+        above, below = (each[column] if column < len(each) else "" for each in (upper, lower))
+        spanning = above or spanning
+        headings.append(" ".join(filter(None, dict.fromkeys([spanning, below]))))
+    return headings
+
+
+def _check_widths(headings: list[str], body: list[Row]) -> None:
+    for row in body:
+        extra = row.cells[len(headings) :]
+        if any(map(readings, extra)):
+            raise FadeoutError(
+                f"row {row.line} has {len(row.cells)} cells under {len(headings)} headings, "
+                f"ending in {quoted(extra[-1])}. Give every column a heading, and put quotes "
+                'round a cell with a comma in it, such as "1,234".'
+            )
+
+
+def _with_sections(headings: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Lone labels that divide the table, such as "Men" and "Women", become a first column."""
+    section, sections, rows = "", 0, []
+    for row in body:
+        if len(row.cells) == 1 and not _is_value(row.cells[0]):
+            section, sections = row.cells[0], sections + 1
+        else:
+            rows.append((section, row))
+    if not headings or sections < 2 or not all(section for section, _ in rows):
+        return headings, [row for _, row in rows]
+    return ["Section", *headings], [Row(row.line, (name, *row.cells)) for name, row in rows]

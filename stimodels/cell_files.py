@@ -1,0 +1,175 @@
+"""Reads delimited text or a spreadsheet as rows of text cells, with no view on what they mean."""
+
+import csv
+import datetime
+import io
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from stimodels.errors import FadeoutError, LimitError, quoted, suggest
+from stimodels.text_files import as_text, read_bytes
+
+MOST_BYTES = 50_000_000
+MOST_CELLS = 5_000_000
+
+# In order of preference. A comma may be part of a number, and a space part of anything.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SAMPLE_LINES = 300
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zipped (xlsx, xlsb, ods), and xls
+# Invisible characters go, and the full-width forms of East Asian keyboards become plain ones.
+_PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad"), "")
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
+_EXCEL_TEXT = re.compile(r'^="(.*)"$')  # keeps a spreadsheet from reading 007 as 7
+
+
+class Row(NamedTuple):
+    line: int  # from 1, as an editor or a spreadsheet numbers it
+    cells: tuple[str, ...]  # trimmed; the last is not blank
+
+
+class Cells(NamedTuple):
+    rows: list[Row]  # without the blank ones
+    separator: str  # empty for a spreadsheet
+
+
+def read_cells(path: Path, *, sheet: str | None = None, most_bytes: int = MOST_BYTES) -> Cells:
+    """The file's rows. Its content says what kind of file it is, whatever its name.
+
+    `sheet` is needed only if several sheets hold a table. Errors do not name the file.
+    """
+    content = read_bytes(path, most_bytes=most_bytes)
+    if content.startswith(_WORKBOOK_MARKS):
+        return Cells(_workbook_rows(content, sheet), "")
+    if sheet is not None:
+        raise FadeoutError(f"this is a text file, so it has no sheet {quoted(sheet)}.")
+    lines = as_text(content).split("\n")
+    if re.match(r"\s*<(!doctype|html|table|\?xml)", lines[0], re.IGNORECASE):
+        raise FadeoutError("this is a web page or XML. Open it in a spreadsheet, and save as CSV.")
+    if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):
+        lines[0], separator = "", declared[1]
+    else:
+        separator = _separator([*islice(filter(str.strip, lines), _SAMPLE_LINES)])
+    _check_size(sum(line.count(separator) + 1 for line in lines) if separator != " " else 0)
+    return Cells([*_text_rows(lines, separator)], separator)
+
+
+def cell_text(value: object) -> str:
+    """A cell's value as plain text: whole numbers with no point, and dates in ISO form."""
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_PLAIN))
+    return " ".join((_EXCEL_TEXT.sub(r"\1", text) if text[:1] == "=" else text).split())
+
+
+def _separator(lines: list[str]) -> str:
+    """The separator that cuts the most lines into equally many cells."""
+
+    def agreement(separator: str) -> float:
+        records = [cells for _, cells in _records(lines, separator)]
+        widths = Counter(len(cells) for cells in records if len(cells) > 1)
+        # Rows may leave off their last cells, so those of other widths count for something.
+        score = (max(widths.values(), default=0) + widths.total()) / 2
+        return score * {" ": 0.45, ",": 0.75}.get(separator, 1)
+
+    return max(_SEPARATORS, key=agreement)
+
+
+def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each record and its first line. A quote that is never closed spoils only its own line."""
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    done = 0
+    while done < len(lines):
+        first = done
+        rest = (lines[index] + "\n" for index in range(first, len(lines)))
+        reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                yield done + 1, cells
+                done = first + reader.line_num
+        except csv.Error:
+            if len(lines[done]) > csv.field_size_limit():
+                raise LimitError(f"line {done + 1} is too long to be a row of a table.") from None
+            alone = csv.reader([lines[done]], delimiter=separator, skipinitialspace=True)
+            done += 1
+            yield done, next(alone)
+
+
+def _text_rows(lines: list[str], separator: str) -> Iterator[Row]:
+    for line, cells in _records(lines, separator):
+        if (row := _row(line, cells)).cells:
+            yield row
+
+
+def _row(line: int, values: Sequence[object]) -> Row:
+    cells = [*map(cell_text, values)]
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line, tuple(cells))
+
+
+def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
+    sheets = _sheets(content)
+    if sheet is not None:
+        if sheet not in sheets:
+            raise FadeoutError(f"there is no sheet {quoted(sheet)}. {suggest(str(sheet), sheets)}")
+        return sheets[sheet]
+    tables = [name for name, rows in sheets.items() if _holds_a_table(rows)]
+    if len(tables) > 1:
+        raise FadeoutError(
+            f"several sheets hold a table: {', '.join(map(quoted, tables))}. Name the sheet to "
+            "read, or save it as a file of its own."
+        )
+    return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
+
+
+def _sheets(content: bytes) -> dict[str, list[Row]]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    sheets = {}
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        for name in book.sheet_names:
+            page = book.get_sheet_by_name(name)
+            bottom, right = page.end or (0, 0)
+            _check_size((bottom + 1) * (right + 1))
+            grid = page.to_python(skip_empty_area=False)
+            # A cell that is merged downwards labels every row that it spans.
+            for (top, column), (last, _) in page.merged_cell_ranges or ():
+                for below in grid[top + 1 : last + 1] if column <= right else ():
+                    below[column] = grid[top][column]
+            rows = (_row(line, values) for line, values in enumerate(grid, 1))
+            sheets[name] = [row for row in rows if row.cells]
+    except CalamineError as error:
+        raise FadeoutError(
+            f"cannot open it as a spreadsheet ({error}). Unzip it, or save it again with no "
+            "password, as xlsx or CSV."
+        ) from None
+    return sheets
+
+
+def _holds_a_table(rows: list[Row]) -> bool:
+    """Whether two rows have a number beside something else, which covers and notes do not."""
+    numbered = (
+        row
+        for row in rows
+        if any(row.cells[:-1]) and any(re.fullmatch(r"[\d.,]+", cell) for cell in row.cells[1:])
+    )
+    return len([*islice(numbered, 2)]) == 2
+
+
+def _check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise LimitError(
+            f"the table has {cells:,} cells, and the limit is {MOST_CELLS:,}. Save the part that "
+            "you need as a file of its own."
+        )

@@ -1,0 +1,194 @@
+"""However a table is saved, it reads the same, or the message names what is unclear."""
+
+import datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import fadeout as fo
+from stimodels import cell_files
+
+PLAIN = """\
+Region,Year,Sex,Cases,Rate
+Côte,2019,Male,12345,61.5
+Côte,2019,Female,987,4.25
+Côte,2020,Male,1002,5.5
+Côte,2020,Female,,
+"""
+EXPECTED = {
+    "Region": ["Côte"] * 4,
+    "Year": [2019, 2019, 2020, 2020],
+    "Sex": ["Male", "Female"] * 2,
+    "Cases": [12345, 987, 1002, np.nan],
+    "Rate": [61.5, 4.25, 5.5, np.nan],
+}
+GERMAN = PLAIN.replace(",", ";").replace(".", ",").replace("12345", "12.345")
+SAVED = {
+    "plain": PLAIN,
+    "marked": PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
+    "windows": PLAIN.encode("cp1252"),
+    "unicode text": PLAIN.replace(",", "\t").encode("utf-16"),
+    "german": GERMAN,
+    "french": GERMAN.replace("12.345", "12\u202f345"),
+    "declared": "sep=|\n" + PLAIN.replace(",", "|"),
+    "thousands": PLAIN.replace("12345", '"12,345"'),
+    "titles": f'"Cases, by sex\nExtracted,2024-01-31\nTable 1, all ages, 2020\n\n{PLAIN}',
+    "footnotes": f"{PLAIN}\n* Provisional, see notes\nSource: Ministry, 2024\n",
+    "margins": ",,,,,,\n" + "".join(f",{line},\n" for line in PLAIN.splitlines()),
+    "page break": PLAIN.replace("4.25\n", "4.25\n\nRegion,Year,Sex,Cases,Rate\n"),
+    "notes": PLAIN.replace("2020", "2020 (COVID-19 Pandemic)").replace("987", "987*"),
+    "units": PLAIN.replace("Rate\n", "Rate\n-,,,(n),per 1000\n"),
+    "full width": PLAIN.replace("61.5", "６１．５"),
+    "sexes": PLAIN.replace("Female", " F").replace("Male", "men"),
+    **{
+        f"suppressed as {mark}": PLAIN.replace(",,", f",{mark},{mark}")
+        for mark in ("<5", "*", "-", "n.p.", "Data suppressed", "1-4", "[c]", "#N/A")
+    },
+}
+
+
+@pytest.fixture
+def read(model_file):
+    return lambda content: fo.read_table(model_file(content, "table.csv"))
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return book
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_of_saving_reads_the_same(way, read):
+    pd.testing.assert_frame_equal(read(SAVED[way]), pd.DataFrame(EXPECTED))
+
+
+def test_a_workbook_with_a_cover_and_merged_cells(tmp_path):
+    rows = [["Cases by sex"], [], [*EXPECTED], *zip(*EXPECTED.values(), strict=True), ["Note: x"]]
+    book = workbook(tmp_path / "a.xlsx", Cover=[["Annual report", 2021]], Data=rows)
+    book["Data"].merge_cells("A4:A7")
+    book.save(tmp_path / "a.xlsx")
+    pd.testing.assert_frame_equal(fo.read_table(tmp_path / "a.xlsx"), pd.DataFrame(EXPECTED))
+
+
+def test_one_of_several_sheets_must_be_named(tmp_path):
+    rows = [["week", "n"], [datetime.date(2020, 1, 6), 1], [datetime.date(2020, 1, 13), 2]]
+    workbook(tmp_path / "a.xlsx", Men=rows, Women=[*rows, [datetime.date(2020, 1, 20), 7]])
+    with pytest.raises(fo.FadeoutError, match=r"a\.xlsx: several sheets.*'Men', 'Women'"):
+        fo.read_table(tmp_path / "a.xlsx")
+    last = fo.read_table(tmp_path / "a.xlsx", sheet="Women").iloc[-1]
+    assert last.tolist() == [pd.Timestamp("2020-01-20"), 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sex,2019,2020*,Total\nMen,1950,2001,3951\nWomen,5,<5,\n",
+        "Syphilis, by sex\nSex,2019,2020\nMen,1950,2001\nWomen,5,np\nSource: Kirby, 2024\n",
+        "Sex,Value 2019,Value 2020\nM,1950,2001\nF,5,\n",
+    ],
+)
+def test_years_across_the_top_become_a_column(text, read):
+    expected = {
+        "Sex": ["Male", "Male", "Female", "Female"],
+        "Year": [2019, 2020] * 2,
+        "Value": [1950, 2001, 5, np.nan],
+    }
+    pd.testing.assert_frame_equal(read(text), pd.DataFrame(expected))
+
+
+def test_a_suppressed_first_row_is_not_the_headings(read):
+    assert read("Sex,2019,2020\nMale,*,*\nFemale,6,7\n")["Value"].isna().sum() == 2
+    assert [*read("Sex,Cases\nMale,np\nFemale,6\nTotal,9\n")] == ["Sex", "Cases"]
+
+
+def test_counts_that_look_like_years_are_not_headings(read):
+    table = read("year,men,women\n2001,2003,2004\n2002,1990,1870\n")
+    assert table.to_dict("list")["men"] == [2003, 1990]
+
+
+def test_two_rows_of_headings_are_joined(read):
+    table = read("Year,Male,,Female\n,Cases,Rate,Cases,Rate\n2019,1,0.5,2,0.7\n2020,3,1.5,4,2\n")
+    assert [*table] == ["Year", "Male Cases", "Male Rate", "Female Cases", "Female Rate"]
+    table = read("Sex,2019,,2020\n,Cases,Rate,Cases,Rate\nMale,1,0.5,2,0.7\nFemale,3,1.5,4,2\n")
+    assert table.iloc[1].tolist() == ["Male", 2020, 2, 0.7]
+
+
+def test_labels_that_divide_a_table_become_a_column(read):
+    table = read("Year,Cases\nMen\n2019,1\n2020,2\nWomen\n2019,3\n2020,\n")
+    assert table["Section"].tolist() == ["Male", "Male", "Female", "Female"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "second"),
+    [
+        (["2020-01-01", "2020-04-01T00:00:00"], "2020-04-01"),
+        (["43831", "43922"], "2020-04-01"),
+        (["2020 Q1", "Q2 2020 (provisional)"], "2020-04-01"),
+        (["Jan 2020", "April 2020*"], "2020-04-01"),
+        (["2020-W01", "2020-W02"], "2020-01-06"),
+        (["2010-11", "2010-12"], "2010-12-01"),
+        (["06/01/2020", "07/01/2020", "13/01/2020"], "2020-01-07"),
+        (["1/6/2020", "1/7/2020", "1/13/2020"], "2020-01-07"),
+        (["01.11.2020", "01.12.2020", "01.01.2021"], "2020-12-01"),
+    ],
+)
+def test_dates(cells, second, read):
+    table = read("date,cases\n" + "".join(f"{cell},1\n" for cell in cells))
+    assert table["date"][1] == pd.Timestamp(second)
+
+
+def test_years_codes_and_ages_keep_their_meaning(read):
+    table = read("year,code,age,cases\n2010/11,01001,<5,1\n2011/12,01003,5,2\n")
+    assert table.iloc[0].tolist() == [2010, "01001", "<5", 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no table in it"),
+        ("year,cases\n", "no table in it"),
+        ("day,n\n01/02/2020,1\n01/03/2020,2\n", "column 'day'.*day or the month.*01/03/2020"),
+        ("year;x\n2019;1.234\n2020;2.345\n", "column 'x'.*'1.234'.*thousands or decimals"),
+        ("year;x\n2019;1.5\n2020;2,5\n", "column 'x'.*different decimal marks"),
+        ("year,cases\n2019,987\n2020,1,234\n", "row 3 has 3 cells under 2 headings"),
+        (b"PK\x03\x04 cut short", "cannot open it as a spreadsheet"),
+        ("<html><table>", "web page"),
+        (b"\x00\x01\x02\x03\x04\x05", "not a text file"),
+    ],
+)
+def test_what_is_unclear_is_named(content, message, read):
+    with pytest.raises(fo.FadeoutError, match=rf"table\.csv: .*{message}"):
+        read(content)
+
+
+def test_a_table_past_the_limit_is_refused(read, monkeypatch):
+    monkeypatch.setattr(cell_files, "MOST_CELLS", 10)
+    with pytest.raises(fo.FadeoutError, match="the limit is 10"):
+        read(PLAIN)
+
+
+def test_cells_keep_their_lines(model_file):
+    rows, separator = cell_files.read_cells(model_file('a;"b\nc"\n\n d ;"e;f";\n'))
+    assert (rows, separator) == ([(1, ("a", "b c")), (4, ("d", "e;f"))], ";")
+
+
+def test_the_agencies_files(outside_data):
+    folder = outside_data / "surveillance"
+    california = fo.read_table(folder / "california-county-year-sex.csv")
+    cases = california.set_index(["Disease", "County", "Year", "Sex"])["Cases"]
+    assert cases["Gonorrhea", "California", 2019, "Male"] == 52_880
+    assert cases["Gonorrhea", "California", 2019, "Female"] == 27_525
+    assert np.isnan(cases["Chlamydia", "Alpine", 2002, "Male"])
+
+    atlas = fo.read_table(folder / "atlasplus-sex-race.csv")
+    assert (len(atlas), atlas["Cases"][0]) == (126, 11_650)
+
+    australia = fo.read_table(folder / "australia-syphilis-by-sex.csv")
+    assert australia.query("Year == 2022")["Value"].tolist() == [1063, 4943, 30, 6036]
