@@ -11,6 +11,7 @@ import pandas as pd
 
 from fadeout.tables import labels
 from fadeout.tables.dates import YEAR, as_times, is_time
+from fadeout.tables.layout import is_value
 from fadeout.tables.numbers import COMMA, POINT, is_ambiguous, proven_marks, readings
 from stimodels.cell_files import Row
 from stimodels.errors import FadeoutError, located, quoted
@@ -20,7 +21,7 @@ _YEAR_AMONG_WORDS = re.compile(rf"(\D*?)[ _(]*(?<!\d)({YEAR})(?!\d)[ _)]*(\D*)")
 
 def clean(headings: list[str], rows: list[Row], separator: str) -> pd.DataFrame:
     """The table, indexed by the rows' lines in the file."""
-    text = _lengthened(_as_frame(headings, rows))
+    text = _lengthened(_without_footings(_as_frame(headings, rows)))
     distinct = {name: [*text[name].unique()] for name in text.columns}
     numeric = [name for name, cells in distinct.items() if _holds_numbers(name, cells)]
     marks = proven_marks(cell for name in numeric for cell in distinct[name])
@@ -62,6 +63,22 @@ def _numbered(names: Iterable[str]) -> list[str]:
             candidate = f"{name} ({seen[name] + 1})"
         unique[candidate] = None
     return [*unique]
+
+
+def _without_footings(text: pd.DataFrame) -> pd.DataFrame:
+    """The table without the rows that add up a column of times or numbers, such as all years."""
+    footings = np.zeros(len(text), dtype=bool)
+    for name in text.columns:
+        cells = [*text[name].unique()]
+        totals = [cell for cell in cells if not cell[:1].isdigit() and labels.is_total(cell)]
+        others = [cell for cell in cells if cell and cell not in totals]
+        # "All" among ages 1, 2 and 3 is a label like any other, unless it closes the table.
+        if others and all(map(is_time, others)):
+            footings |= text[name].isin(totals).to_numpy()
+            footings[-1] |= not text[name].iloc[-1] and any(map(labels.is_total, text.iloc[-1]))
+        elif others and all(map(is_value, others)) and text[name].isin(totals).sum() == 1:
+            footings[-1] |= text[name].iloc[-1] in totals
+    return text[~footings]
 
 
 def _lengthened(text: pd.DataFrame) -> pd.DataFrame:
@@ -141,8 +158,8 @@ def _numbers(column: "pd.Series[Any]", mark: str) -> "pd.Series[Any]":
 
 
 def _times(column: "pd.Series[Any]", cells: list[str]) -> "pd.Series[Any] | None":
-    """The column as years or dates. The time of a row of totals is missing."""
-    timed = [cell for cell in cells if not labels.is_total(cell) and not labels.is_missing(cell)]
+    """The column as years or dates, if that is what it holds."""
+    timed = [cell for cell in cells if not labels.is_missing(cell)]
     times = as_times(timed) if timed else None
     if times is None:
         return None

@@ -13,7 +13,8 @@ from stimodels.errors import FadeoutError, quoted
 
 _SAMPLE_ROWS = 500
 _REMARK = re.compile(
-    r"(data )?(sources?|(foot)?notes?)\b|(#(?![A-Z/0]+[!?]?$)|//|[*†‡§¶©]+|\(\w\)|\[\w+\]) ?[^\W\d]|[^\d:]+:( |$)",
+    r"(data )?(sources?|(foot)?notes?)\b|[^\d:]+:( |$)|"
+    r"(#(?![A-Z/0]+[!?]?$)|//|[*†‡§¶©]+|\(\w\)|\[\w+\]) ?[^\W\d]",
     re.IGNORECASE,
 )
 _UNIT = re.compile(r"\W*|[(\[]\D.*[)\]]|per .*", re.IGNORECASE)
@@ -44,7 +45,8 @@ def find_table(rows: list[Row]) -> tuple[list[str], list[Row]]:
     return _with_sections(headings, body)
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
+    """Whether a cell holds a number or a time."""
     return bool(readings(cell)) or is_time(cell)
 
 
@@ -63,7 +65,7 @@ def _numeric_columns(rows: list[Row]) -> list[int]:
     values, others = Counter[int](), Counter[int]()
     for row in rows:
         for column, cell in enumerate(row.cells):
-            if _is_value(cell):
+            if is_value(cell):
                 values[column] += 1
             elif not is_missing(cell):
                 others[column] += 1
@@ -79,19 +81,19 @@ def _is_remark(row: Row, numeric: list[int]) -> bool:
     """Whether a row is a note. One such as "Source: CDC, 2024" may look like a short row."""
     if not _REMARK.match(row.cells[0]):
         return False
-    values = sum(map(_is_value, _numeric_cells(row, numeric)))
+    values = sum(map(is_value, _numeric_cells(row, numeric)))
     return _filled(row) == 1 or 0 in numeric or values < len(numeric)
 
 
 def _holds_data(row: Row, numeric: list[int]) -> bool:
     cells = _numeric_cells(row, numeric)
-    if not any(map(_is_value, cells)) or _is_remark(row, numeric):
+    if not any(map(is_value, cells)) or _is_remark(row, numeric):
         return False
     # A title or a footnote that its commas have cut up, as in "Cases, England, 2024".
     return (
         len(row.cells) > max(numeric) / 2
-        and (2 * sum(_is_value(cell) or is_missing(cell) for cell in cells) >= len(cells))
-    ) or _is_value(row.cells[0])
+        and (2 * sum(is_value(cell) or is_missing(cell) for cell in cells) >= len(cells))
+    ) or is_value(row.cells[0])
 
 
 def _is_suppressed(row: Row, numeric: list[int]) -> bool:
@@ -117,7 +119,7 @@ def _heading_row(
                 top = index
             continue
         under_words = top is not None and _filled(rows[top]) >= _filled(row)
-        least = 4 if under_words and _is_value(row.cells[0]) else 2 + under_words
+        least = 4 if under_words and is_value(row.cells[0]) else 2 + under_words
         if _heads_times(row, least) and index + 1 < len(rows):
             below = rows[index + 1]
             has_tier = not holds_data[index + 1] and _filled(below) >= _filled(row)
@@ -132,7 +134,7 @@ def _heading_row(
 
 def _heads_times(row: Row, least: int) -> bool:
     """Whether the row's values are all dates, or years in even steps."""
-    values = [cell for cell in row.cells if _is_value(cell)]
+    values = [cell for cell in row.cells if is_value(cell)]
     if len(set(values)) < least or not all(map(is_time, values)):
         return False
     years = [year for year in dict.fromkeys(map(year_of, values)) if year]
@@ -169,7 +171,7 @@ def _with_sections(headings: list[str], body: list[Row]) -> tuple[list[str], lis
     """Lone labels that divide the table, such as "Men" and "Women", become a first column."""
     section, sections, rows = "", 0, []
     for row in body:
-        if len(row.cells) == 1 and not _is_value(row.cells[0]):
+        if len(row.cells) == 1 and not is_value(row.cells[0]):
             section, sections = row.cells[0], sections + 1
         else:
             rows.append((section, row))

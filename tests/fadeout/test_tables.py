@@ -39,6 +39,7 @@ SAVED = {
     "margins": ",,,,,,\n" + "".join(f",{line},\n" for line in PLAIN.splitlines()),
     "page break": PLAIN.replace("4.25\n", "4.25\n\nRegion,Year,Sex,Cases,Rate\n"),
     "notes": PLAIN.replace("2020", "2020 (COVID-19 Pandemic)").replace("987", "987*"),
+    "footing": f"{PLAIN}Total,,,14334,\n",
     "units": PLAIN.replace("Rate\n", "Rate\n-,,,(n),per 1000\n"),
     "full width": PLAIN.replace("61.5", "６１．５"),
     "sexes": PLAIN.replace("Female", " F").replace("Male", "men"),
