@@ -1,0 +1,1 @@
+"""Estimates from data: chances of spread within households, and rates from counts over time."""

@@ -1,0 +1,75 @@
+"""A fit to households in words."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fadeout.reports.report import Plate, Report
+from fadeout.wording import counted, number
+
+if TYPE_CHECKING:
+    from fadeout.fitting.households import HouseholdFit
+
+_REJECTED_BELOW = 0.05
+_MEANINGS = {
+    "p": "The chance that one case infects one housemate",
+    "community": "Each person's chance of infection from outside the household",
+}
+
+
+def household_report(fit: HouseholdFit) -> Report:
+    name = fit._model.title()
+
+    def plates() -> list[Plate]:
+        from fadeout.figures.households import counts_plate
+
+        return [counts_plate(fit.counts, name)]
+
+    return Report(
+        title=f"{name} fitted to {counted(len(fit._households), 'household')}",
+        model=None,
+        settings={},
+        finding=[fit._households.reading, " ".join(_estimates(fit)), _verdict(fit, name)],
+        brief=fit.counts.round({"expected": 1}),
+        brief_title="Households with each outcome",
+        tables={"estimates": fit.table, "counts": fit.counts},
+        plates=plates,
+        facts={"estimates": fit.estimates, **fit._test._asdict()},
+        method=(
+            "The likelihood is the chain binomial's, and is exact. Intervals are from the profile "
+            "likelihood. The test of fit is Pearson's, with the rarest outcomes pooled until each "
+            "expects one household."
+        ),
+    )
+
+
+def _estimates(fit: HouseholdFit) -> list[str]:
+    return [
+        f"{_MEANINGS[name]}, {name}, is not determined by these data."
+        if (low, high) == (0, 1)
+        else f"{_MEANINGS[name]}, {name}, is {number(estimate)} (95% interval {number(low)} to "
+        f"{number(high)}), so the chance of escape is {number(1 - estimate)}."
+        for name, estimate, low, high in fit.table.itertuples(index=False)
+    ]
+
+
+def _verdict(fit: HouseholdFit, name: str) -> str:
+    statistic, degrees, p_value = fit._test
+    if not degrees:
+        return "There are too few households, or too few outcomes, to test the fit."
+    test = (
+        f"chi-square {number(statistic)} on {counted(degrees, 'degree')} of freedom, "
+        f"P {'< 0.0001' if p_value < 1e-4 else f'= {number(p_value, 2)}'}"
+    )
+    if p_value >= _REJECTED_BELOW:
+        return f"The counts are as close to those expected as chance allows ({test})."
+    counts = fit.counts
+    gaps = (counts["observed"] - counts["expected"]) ** 2 / counts["expected"].clip(lower=1)
+    susceptibles, _, outcome, observed, expected = counts.iloc[int(gaps.argmax())]
+    what = f"the chain {outcome}" if "chain" in counts else f"{outcome} infected"
+    return (
+        f"{name} does not fit these data, and is rejected ({test}). Of the households with "
+        f"{counted(susceptibles, 'susceptible')}, {observed:,} had "
+        f"{'a rare chain' if outcome == 'others' else what}, where it expects {number(expected)}. "
+        "Households may differ in their risk. Do not rely on the intervals."
+    )
