@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fadeout.studies.comparison import compare
     from fadeout.studies.convergence import convergence
     from fadeout.studies.extinction import extinction
+    from fadeout.studies.papers import papers
     from fadeout.studies.threshold import threshold
     from fadeout.theory import (
         equilibria,
@@ -44,6 +45,7 @@ __all__ = [
     "final_size_distribution",
     "load",
     "mean_extinction_time",
+    "papers",
     "r0",
     "simulate",
     "solve",
@@ -63,6 +65,7 @@ _HOMES = {
     "final_size_distribution": "fadeout.theory",
     "load": "stimodels.loading",
     "mean_extinction_time": "fadeout.theory",
+    "papers": "fadeout.studies.papers",
     "r0": "fadeout.theory",
     "simulate": "fadeout.simulation",
     "solve": "fadeout.equations",
