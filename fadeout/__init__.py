@@ -15,12 +15,15 @@ _check_packages()
 if TYPE_CHECKING:
     from fadeout.ensemble import Ensemble
     from fadeout.equations import solve
+    from fadeout.fitting.households import fit_households
+    from fadeout.fitting.series import fit
     from fadeout.simulation import simulate
     from fadeout.studies.comparison import compare
     from fadeout.studies.convergence import convergence
     from fadeout.studies.extinction import extinction
     from fadeout.studies.papers import papers
     from fadeout.studies.threshold import threshold
+    from fadeout.tables import read_table
     from fadeout.theory import (
         equilibria,
         extinction_probability,
@@ -43,10 +46,13 @@ __all__ = [
     "extinction",
     "extinction_probability",
     "final_size_distribution",
+    "fit",
+    "fit_households",
     "load",
     "mean_extinction_time",
     "papers",
     "r0",
+    "read_table",
     "simulate",
     "solve",
     "threshold",
@@ -63,10 +69,13 @@ _HOMES = {
     "extinction": "fadeout.studies.extinction",
     "extinction_probability": "fadeout.theory",
     "final_size_distribution": "fadeout.theory",
+    "fit": "fadeout.fitting.series",
+    "fit_households": "fadeout.fitting.households",
     "load": "stimodels.loading",
     "mean_extinction_time": "fadeout.theory",
     "papers": "fadeout.studies.papers",
     "r0": "fadeout.theory",
+    "read_table": "fadeout.tables",
     "simulate": "fadeout.simulation",
     "solve": "fadeout.equations",
     "threshold": "fadeout.studies.threshold",

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fadeout.cli import ensembles, models, papers
+from fadeout.cli import ensembles, fitting, models, papers
 from stimodels.errors import FadeoutError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ for command in (
     models.models,
     ensembles.run,
     ensembles.compare,
+    fitting.fit,
     papers.papers,
 ):
     app.command()(command)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -57,8 +58,8 @@ def read_households(
 ) -> Households:
     roles, column = _roles(table), _chain_column(table)
     if column is None and not _gives_sizes(roles):
-        found = ", ".join(map(quoted, table.frame.columns))
-        raise FadeoutError(f"its columns, {found}, do not describe households. {_FORMS}")
+        headings = ", ".join(map(quoted, table.frame.columns))
+        raise FadeoutError(f"its columns, {headings}, do not describe households. {_FORMS}")
     if column is not None and len(table.frame.columns) == 2 and not roles:
         roles["households"] = next(name for name in table.frame.columns if name != column)
     _check_unused(table, roles)
@@ -180,9 +181,7 @@ def _add_chains(given: pd.DataFrame, table: Table, column: str) -> list[str]:
 
 def _chain(row: Any, cell: str) -> list[int]:
     chain = [*map(int, re.findall(r"\d+", cell))] if _CHAIN.fullmatch(cell) else []
-    if not chain or any(
-        after and not now for now, after in zip(chain[1:], chain[2:], strict=False)
-    ):
+    if not chain or any(after and not now for now, after in pairwise(chain[1:])):
         raise FadeoutError(
             f"row {row}: {quoted(cell)} is not a chain. Write each generation's cases, as in "
             "1-2-0, with a 0 only at the end."

@@ -49,3 +49,4 @@ class Report:
     facts: Mapping[str, Any] = field(default_factory=dict)  # the finding's numbers, for programs
     method: str = ""
     sections: Sequence[Section] = ()
+    files: Mapping[str, str] = field(default_factory=dict)  # other text to save, by file name

@@ -33,6 +33,7 @@ def save(report: Report, folder: str | os.PathLike[str]) -> Path:
         report=report, plates=plates, images=images, version=fadeout.__version__
     )
     contents = {f"{name}.png": image for name, image in images.items()}
+    contents |= {name: text.encode() for name, text in report.files.items()}
     contents["report.html"] = page.encode()
     writers: dict[str, Callable[[Path], object]] = {
         f"{name}.csv": partial(write_csv, table) for name, table in report.tables.items()

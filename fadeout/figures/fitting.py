@@ -1,0 +1,145 @@
+"""Figures of a fit: the curves among the counts, the posterior, and the forecast."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy import stats
+
+from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, plain_percents, shared_legend
+from fadeout.figures.ensembles import draw_bands
+from fadeout.fitting.clock import Clock
+from fadeout.fitting.forecast import INFECTED
+from fadeout.reports.report import Plate
+from fadeout.wording import number
+
+if TYPE_CHECKING:
+    from fadeout.fitting.series import Fit
+
+_ACROSS = 4
+
+
+def plates(fit: Fit) -> list[Plate]:
+    drawn = [_curves_plate(fit)]
+    if fit.posterior is not None:
+        drawn.append(_posterior_plate(fit.posterior, fit.estimates))
+    if fit.forecast is not None and fit.elimination is not None and len(fit.elimination):
+        drawn.append(_elimination_plate(fit.forecast, fit.elimination, fit._problem.found.clock))
+    return drawn
+
+
+def _curves_plate(fit: Fit) -> Plate:
+    found, size = fit._problem.found, fit._estimation.best.size
+    shown = found.series[:_ACROSS]
+
+    def draw(figure: FigureBase) -> None:
+        grid = panels(figure, len(shown), 2, sharex=True, height_ratios=(3, 1))
+        for series, above, below in zip(shown, grid, grid[len(shown) :], strict=False):
+            rows = fit.counts[fit.counts["series"] == series.name]
+            time, mean = rows["time"], rows["expected"]
+            law = (
+                stats.poisson(mean)
+                if size == math.inf
+                else stats.nbinom(size, size / (size + mean))
+            )
+            above.fill_between(
+                time,
+                law.ppf(0.05),
+                law.ppf(0.95),
+                color=GREY,
+                alpha=0.2,
+                linewidth=0,
+                label="90% of counts, if the fit is right",
+            )
+            above.plot(time, mean, **THEORY, label="Fitted equations")
+            above.plot(time, rows["observed"], "o", color=RED, markersize=4, label="Counts")
+            if fit.forecast is not None:
+                draw_bands(above, fit.forecast[fit.forecast["series"] == series.name], BLUE, "runs")
+            what = "Cases in each period" if series.is_incidence else "People"
+            above.set(title=series.name, ylabel=what, ylim=(0, None))
+            below.axhline(0, **THEORY)
+            below.plot(time, rows["residual"], "o-", color=RED, markersize=3, linewidth=0.6)
+            below.set_ylabel("Residual")
+            _time_axis(below, found.clock)
+        shared_legend(figure, grid)
+
+    caption = (
+        "Residuals are in standard deviations. Those of a model that fits change sign often, and "
+        "are seldom beyond 2."
+    )
+    title = "The counts and the fitted model" + (", and the forecast" * (fit.forecast is not None))
+    return Plate("fit", title, caption, draw, height=4.4)
+
+
+def _posterior_plate(draws: pd.DataFrame, estimates: dict[str, float]) -> Plate:
+    down = math.ceil(len(draws.columns) / _ACROSS)
+
+    def draw(figure: FigureBase) -> None:
+        grid = panels(figure, min(len(draws.columns), _ACROSS), down)
+        for name, axes in zip(draws.columns, grid, strict=False):
+            values = draws[name][draws[name].between(0, np.inf, "neither")]
+            low, high = values.quantile([0.005, 0.995])
+            low, high = low / (1 + 1e-9), high * (1 + 1e-9)
+            if is_wide := high > 10 * low:
+                axes.set_xscale("log")
+            else:
+                axes.xaxis.set_major_locator(MaxNLocator(3))
+                axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 5)))
+            edges = (np.geomspace if is_wide else np.linspace)(low, high, 31)
+            axes.stairs(
+                np.histogram(values, edges)[0] / len(values),
+                edges,
+                fill=True,
+                color=BLUE,
+                alpha=0.8,
+                label="Posterior",
+            )
+            if low <= estimates[name] <= high:
+                axes.axvline(estimates[name], **THEORY, label="Greatest likelihood")
+            axes.set_xlabel(name)
+            axes.yaxis.set_major_formatter(plain_percents())
+        for axes in grid[::_ACROSS]:
+            axes.set_ylabel("Share of draws")
+        for axes in grid[len(draws.columns) :]:
+            axes.set_visible(False)
+        shared_legend(figure, grid)
+
+    caption = "Each panel shows the middle 99% of the draws, in the model's own units."
+    return Plate("posterior", "The posterior of each estimate", caption, draw, 0.7 + 1.8 * down)
+
+
+def _elimination_plate(bands: pd.DataFrame, chances: pd.DataFrame, clock: Clock) -> Plate:
+    def draw(figure: FigureBase) -> None:
+        grid = people, ended = panels(figure, 2)
+        draw_bands(people, bands[bands["series"] == INFECTED], BLUE, "runs")
+        people.set(ylabel="People infected, reported or not", ylim=(0, None))
+        ended.fill_between(
+            chances["time"],
+            chances["low"],
+            chances["high"],
+            color=RED,
+            alpha=0.15,
+            linewidth=0,
+            label="Monte Carlo error",
+        )
+        ended.plot(chances["time"], chances["chance"], color=RED)
+        ended.set(ylabel="Chance of elimination by then", ylim=(0, 1.02))
+        ended.yaxis.set_major_formatter(plain_percents())
+        for axes in grid:
+            _time_axis(axes, clock)
+        shared_legend(figure, grid)
+
+    caption = "The bands hold both the doubt about the rates and the epidemic's own chance."
+    return Plate("forecast", "The infection after the data end", caption, draw)
+
+
+def _time_axis(axes: Axes, clock: Clock) -> None:
+    axes.set_xlabel(clock.label)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="x", useOffset=False)

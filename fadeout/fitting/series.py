@@ -1,0 +1,191 @@
+"""`fit`: a model's rates from counts over time, with their uncertainty and a forecast."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fadeout.arguments import chosen_seed, chosen_threads, one_of
+from fadeout.fitting.estimation import Estimation
+from fadeout.fitting.estimation import estimate as find_estimates
+from fadeout.fitting.forecast import Forecast, forecast, horizon
+from fadeout.fitting.household_data import holds_households
+from fadeout.fitting.misfit import misfit
+from fadeout.fitting.observations import MEASURES, observe
+from fadeout.fitting.populations import check_room, populate
+from fadeout.fitting.posterior import Posterior, sample
+from fadeout.fitting.problem import Problem, unused_name
+from fadeout.fitting.series_report import series_report
+from fadeout.reports.report import Report
+from fadeout.studies.result import Result
+from fadeout.tables.table import Data, as_table
+from stimodels import quantities
+from stimodels.errors import FadeoutError, LimitError, located
+from stimodels.frozen import Frozen
+from stimodels.loading import Source, as_model
+from stimodels.model import Model
+
+ERRORS = ("negative-binomial", "poisson")
+MOST_STEPS = 200_000
+
+_WIDEST = 100  # the ratio of an interval's ends, past which its quantity is not determined
+
+
+def fit(
+    model: Model | Source,
+    data: Data,
+    *,
+    where: Mapping[str, object] | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    measure: str | None = None,
+    estimate: Sequence[str] | None = None,
+    reporting: float = 1.0,
+    error: str = "negative-binomial",
+    posterior: bool = False,
+    steps: int = 10_000,
+    until: float | str | None = None,
+    runs: int = 1000,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> "Fit":
+    """Fit a model's equations to counts over time, by maximum likelihood.
+
+    Args:
+        model: A `Model`, a catalogue name or a path.
+        data: A path, a DataFrame, or "anantapur".
+        where: The rows to use, as in {"Disease": "Gonorrhea", "Year": "2010..2019"}. The rows of a
+            list of values are added up.
+        columns: The headings that cannot be guessed, as in {"cases": "Diagnoses"}. A key is "time",
+            "sex", "cases", "population", or a compartment, transition or group.
+        measure: "incidence", the new cases in each period, or "prevalence". By default it is
+            incidence unless the heading says otherwise.
+        estimate: The parameters and initial values to estimate, and perhaps "reporting". By
+            default the rates and the first cases.
+        reporting: The share of cases that are counted.
+        error: The law of a count about its mean: "negative-binomial" or "poisson".
+        posterior: Whether to sample the posterior too.
+        steps: The most steps that the sampler may take.
+        until: A year, date or time to forecast to, which needs the posterior.
+        runs, seed, threads: For the forecast, as in `simulate`. The posterior uses the seed too.
+    """
+    model, table = as_model(model), as_table(data)
+    is_poisson = one_of(error, ERRORS, "error") == "poisson"
+    measure = None if measure is None else one_of(measure, MEASURES, "measure")
+    if (reporting := quantities.positive(reporting, "reporting")) > 1:
+        raise FadeoutError(f"reporting is a share, at most 1, not {reporting:g}.")
+    if (steps := quantities.whole(steps, "steps", least=30)) > MOST_STEPS:
+        raise LimitError(f"{steps:,} steps are more than the limit of {MOST_STEPS:,}.")
+    runs, seed = quantities.whole(runs, "runs", least=1), chosen_seed(seed)
+    threads = chosen_threads(threads)
+
+    with located(table.origin):
+        if not columns and holds_households(table):
+            raise FadeoutError("these are households, not counts over time. Use fit_households.")
+        found = observe(table, model, where, columns, measure)
+        model, notes = populate(model, found, insist=bool(columns and columns.get("population")))
+        found.notes.extend(notes)
+    problem = Problem(model, found, estimate, reporting)
+    times = None if until is None else horizon(problem, until, runs)
+    with located(table.origin):
+        check_room(problem.model, found, problem.names)
+        estimation = find_estimates(problem, is_poisson)
+    if not posterior and times is None:
+        return Fit(estimation, table.name)
+    for_sampler, for_runs = np.random.SeedSequence(seed).spawn(2)
+    sampled = sample(estimation.search, estimation.best, steps, for_sampler)
+    ahead = None if times is None else forecast(problem, sampled, times, runs, for_runs, threads)
+    return Fit(estimation, table.name, seed, sampled, ahead)
+
+
+class Fit(Result):
+    """A model fitted to counts over time.
+
+    Attributes:
+        estimates: Each unknown, `R0` if the model has one, and the negative binomial's size as
+            `dispersion`.
+        table: Each estimate with its 95% profile interval, `low` to `high`, and whether the data
+            have `determined` it. A posterior adds its own quantiles and diagnostics.
+        model: The model with the estimates in it. Its time 0 is when the data begin.
+        counts: The observed and expected counts.
+        fits: False if the counts reject the model.
+        posterior: A row a draw; or None, as are the next two, if it was not asked for.
+        forecast: The mean and quantiles of the counts to come, and of all who are infected.
+        elimination: The chance that by each time the infection has died out.
+    """
+
+    def __init__(
+        self,
+        estimation: Estimation,
+        source: str,
+        seed: int | None = None,
+        sampled: Posterior | None = None,
+        ahead: Forecast | None = None,
+    ) -> None:
+        self._estimation, self._source, self.seed = estimation, source, seed
+        self._sampled, self._ahead = sampled, ahead
+        search, best = estimation.search, estimation.best
+        self._problem = problem = search.problem
+        self._size_name = unused_name(problem.model, "dispersion")
+        self.estimates = dict(estimation.values)
+        if not search.is_poisson:
+            self.estimates[self._size_name] = best.size
+        self.model = self._fitted_model()
+        self.counts = problem.found.rows[["series", "time"]].assign(
+            observed=problem.counts,
+            expected=search.expected(best.point)[0],
+            residual=search.residuals(best.point, best.size),
+        )
+        self._misfit = misfit(self.counts, len(problem.names), search.is_poisson)
+        self.fits = self._misfit.fits
+        self.posterior = None if sampled is None else self._draws(sampled)
+        self.forecast = None if ahead is None else ahead.bands
+        self.elimination = None if ahead is None else ahead.elimination
+        self.table = self._tabulate()
+
+    def _fitted_model(self) -> Model:
+        problem, clock = self._problem, self._problem.found.clock
+        model = problem.model_at(self._estimation.best.point)
+        source = f"fitted to {self._source}"
+        notes = {
+            name: replace(note, source=source) if name in problem.names else note
+            for name, note in model.notes.items()
+        }
+        return replace(
+            model,
+            name=f"{model.name.removesuffix('-fitted')}-fitted",
+            origin=f"{model.name}, {source}",
+            about=f"{model.about or model.name} ({source}; starts at {clock.spell(clock.origin)})",
+            until=problem.found.end,
+            notes=Frozen(notes),
+        )
+
+    def _draws(self, sampled: Posterior) -> pd.DataFrame:
+        problem = self._problem
+        draws = pd.DataFrame(np.exp(sampled.points), columns=problem.names)
+        if (name := unused_name(problem.model, "R0")) in self._estimation.values:
+            draws[name] = [*map(problem.r0_at, sampled.points)]
+        if self._size_name in self.estimates:
+            draws[self._size_name] = sampled.sizes
+        return draws
+
+    def _tabulate(self) -> pd.DataFrame:
+        rows = []
+        for name, value in self.estimates.items():
+            ends = self._estimation.ends.get(name)
+            low, high = (end.value for end in ends) if ends else (math.nan, math.nan)
+            rows.append((name, value, low, high, not high >= _WIDEST * low))
+        table = pd.DataFrame(rows, columns=["parameter", "estimate", "low", "high", "determined"])
+        if self._sampled is None or self.posterior is None:
+            return table
+        for column, share in (("median", 0.5), ("low", 0.025), ("high", 0.975)):
+            table[f"posterior_{column}"] = table["parameter"].map(self.posterior.quantile(share))
+        for column in ("r_hat", "effective_draws"):
+            names = [*self._problem.names, self._size_name]
+            values = dict(zip(names, getattr(self._sampled, column), strict=False))
+            table[column] = table["parameter"].map(values)
+        return table
+
+    def _report(self) -> Report:
+        return series_report(self)

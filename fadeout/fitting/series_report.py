@@ -1,0 +1,258 @@
+"""A fit to counts over time in words."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fadeout.fitting.forecast import INFECTED
+from fadeout.fitting.posterior import GOOD_DRAWS, GOOD_R_HAT
+from fadeout.fitting.problem import unused_name
+from fadeout.fitting.starts import REACH
+from fadeout.reports.report import Plate, Report
+from fadeout.wording import counted, listed, number, percent
+
+if TYPE_CHECKING:
+    from fadeout.fitting.series import Fit
+
+_FEW_TIMES = 15  # with fewer, only a gross misfit shows
+_WIDE_SCATTER = 0.3
+_IN_STEP = 0.15  # how near 1 the ratio of two logarithms' moves is, if they move in proportion
+
+
+def series_report(fit: Fit) -> Report:
+    problem, best = fit._problem, fit._estimation.best
+
+    def plates() -> list[Plate]:
+        from fadeout.figures import fitting
+
+        return fitting.plates(fit)
+
+    tables = {
+        "estimates": fit.table,
+        "counts": fit.counts,
+        "posterior": fit.posterior,
+        "forecast": fit.forecast,
+        "elimination": fit.elimination,
+    }
+    facts = {"estimates": fit.estimates, "fits": fit.fits, "log_likelihood": best.log_likelihood}
+    if fit._sampled:
+        facts["converged"] = fit._sampled.converged
+    if fit.elimination is not None and len(fit.elimination):
+        facts["chance_of_elimination"] = fit.elimination["chance"].iloc[-1]
+    paragraphs = [
+        problem.found.notes,
+        _verdict(fit),
+        _reproduction(fit),
+        _undetermined(fit),
+        _convergence(fit),
+        _outlook(fit),
+    ]
+    return Report(
+        title=f"{problem.model.name} fitted to {fit._source}",
+        model=fit.model,
+        settings={
+            "error": "poisson" if fit._estimation.search.is_poisson else "negative-binomial",
+            **(
+                {}
+                if problem.reporting_name in problem.names
+                else {"reporting": f"{problem.reporting:g}"}
+            ),
+            **({"runs": fit._ahead.runs} if fit._ahead else {}),
+            **({"seed": fit.seed} if fit._sampled else {}),
+        },
+        finding=[" ".join(sentences) for sentences in paragraphs if sentences],
+        brief=_brief(fit),
+        brief_title="Estimates and their 95% intervals",
+        tables={name: table for name, table in tables.items() if table is not None and len(table)},
+        files={"fitted.toml": str(fit.model)},
+        plates=plates,
+        facts=facts,
+        method=_method(fit),
+    )
+
+
+def _brief(fit: Fit) -> pd.DataFrame:
+    brief = fit.table[["parameter", "estimate", "low", "high"]].copy()
+    has_interval = fit.table["low"].notna()
+    brief["determined"] = np.where(
+        has_interval, np.where(fit.table["determined"], "yes", "no"), "-"
+    )
+    if fit._sampled:
+        for column in ("median", "low", "high"):
+            brief[f"posterior {column}"] = fit.table[f"posterior_{column}"]
+    return brief
+
+
+def _chance(p_value: float) -> str:
+    return "P < 0.0001" if p_value < 1e-4 else f"P = {number(p_value, 2)}"
+
+
+def _verdict(fit: Fit) -> list[str]:
+    test, scatter = fit._misfit, fit._estimation.best.size**-0.5
+    pattern = (
+        f"the counts of {test.series} stay above the curve, or below it, for long spells "
+        f"(serial correlation {number(test.correlation, 2)}, {_chance(test.correlation_p)})"
+    )
+    distrust = "Do not rely on the intervals, or on a forecast."
+    if not fit.fits and test.is_patterned:
+        return [
+            f"The model does not fit: {pattern}. Rates, testing or reporting may have changed "
+            f"over time, or the model lacks something. {distrust}"
+        ]
+    if not fit.fits:
+        return [
+            f"The model does not fit with Poisson error: the counts' variance about the curve is "
+            f"{number(test.excess)} times what that allows ({_chance(test.excess_p)}). {distrust} "
+            "Try the negative binomial."
+        ]
+    if test.is_patterned:
+        return [
+            f"The curve is as close to the counts as chance allows, but {pattern}. An epidemic's "
+            "own chance can do that, and it makes the intervals too narrow."
+        ]
+    sentences = ["The residuals show no sign of misfit."]
+    if (times := fit.counts["time"].nunique()) < _FEW_TIMES:
+        sentences.append(f"With only {times} times, though, no more than a gross one would show.")
+    if test.is_scattered and scatter:
+        sentences.append(
+            f"The counts scatter about the curve by {percent(round(scatter, 3))} besides Poisson's "
+            f"noise, which the model does not explain"
+            + (". That is wide, so the curve says little." if scatter > _WIDE_SCATTER else ".")
+        )
+    return sentences
+
+
+def _reproduction(fit: Fit) -> list[str]:
+    name = unused_name(fit._problem.model, "R0")
+    if name not in fit._estimation.values:
+        return ["The fitted model has no finite R0."] if fit.model.infected else []
+    low, high = (end.value for end in fit._estimation.ends[name])
+    if low == high:
+        return [f"R0 is {number(low)}, whatever the values of what was estimated."]
+    if low > 1:
+        meaning = "It is above 1, so in the equations a few cases can start an epidemic."
+    elif high < 1:
+        meaning = "It is below 1, so in the equations the infection dies out."
+    else:
+        meaning = "The data cannot tell whether it is above 1, where the infection can take hold."
+    value, low_end, high_end = map(_near_one, (fit.estimates[name], low, high))
+    stated = f"R0 is {value} (95% interval {low_end} to {high_end})."
+    return [stated, meaning] if fit.fits else [stated]
+
+
+def _near_one(value: float) -> str:
+    """With enough digits to show which side of 1 it is on."""
+    gap = abs(value - 1)
+    return number(value, min(2 - math.floor(math.log10(gap)), 7) if 0 < gap < 0.1 else 3)
+
+
+def _undetermined(fit: Fit) -> list[str]:
+    estimation, names = fit._estimation, fit._problem.names
+    loose = [*fit.table.loc[~fit.table["determined"], "parameter"]]
+    sentences = [f"The data do not determine {listed(loose)}."] if loose else []
+    told: set[str] = set()
+    for name in filter(names.__contains__, loose):
+        if name not in told and (trade := _trade_off(fit, name, loose)):
+            told |= {name, *trade[1]}
+            sentences.append(trade[0])
+    if loose:
+        sentences.append(
+            "Such estimates are only one choice among many that fit. If other studies give one of "
+            "these values, set it and estimate the rest."
+        )
+    if estimation.agreeing < 2:
+        sentences.append(
+            f"Only {estimation.agreeing} of {counted(estimation.starts, 'start')} led straight to "
+            "this fit, so a better one may have been missed."
+        )
+    return sentences
+
+
+def _trade_off(fit: Fit, name: str, loose: list[str]) -> tuple[str, list[str]] | None:
+    """What moves with an unknown from one end of its interval to the other, and their names."""
+    names = fit._problem.names
+    low, high = fit._estimation.ends[name]
+    moves = dict(zip(names, high.point - low.point, strict=True))
+    if moves[name] < 1:
+        return None
+    powers = {each: moves[each] / moves[name] for each in loose if each in moves and each != name}
+    rising = [each for each, power in powers.items() if power > 0.5]
+    falling = [each for each, power in powers.items() if power < -0.5]
+    if not rising and not falling:
+        return None
+    ways = [
+        f"{listed(which)} {verb}{'s' * (len(which) == 1)}"
+        for which, verb in ((rising, "rise"), (falling, "fall"))
+        if which
+    ]
+    steady = [
+        f"{each} / {name}" if power > 0 else f"{each} × {name}"
+        for each, power in powers.items()
+        if abs(abs(power) - 1) < _IN_STEP
+    ]
+    kept = f", so they tell {listed(steady)} far better" if steady else ""
+    sentence = f"They allow a larger {name} if {' and '.join(ways)} with it{kept}."
+    return sentence, rising + falling
+
+
+def _convergence(fit: Fit) -> list[str]:
+    if not (sampled := fit._sampled):
+        return []
+    diagnostics = (
+        f"after {counted(sampled.steps, 'step')} of {sampled.walkers} walkers, R-hat is at most "
+        f"{sampled.r_hat.max():.3f} and there are at least "
+        f"{sampled.effective_draws.min():,.0f} effective draws"
+    )
+    if not sampled.converged:
+        return [
+            f"The posterior has not converged: {diagnostics}, where under {GOOD_R_HAT} and over "
+            f"{GOOD_DRAWS} are wanted. Take it as rough; allow more steps, or estimate less."
+        ]
+    shaped = "Where the data do not determine a value, the prior sets its range."
+    return [f"The posterior has converged: {diagnostics}."] + [shaped] * (
+        not fit.table["determined"].all()
+    )
+
+
+def _outlook(fit: Fit) -> list[str]:
+    ahead, clock = fit._ahead, fit._problem.found.clock
+    if ahead is None or ahead.elimination.empty:
+        return []
+    last = ahead.elimination.iloc[-1]
+    people = ahead.bands[ahead.bands["series"] == INFECTED].iloc[-1]
+    when = (
+        "the start of " if clock.kind == "year" and last["time"] % 1 == 0 else ""
+    ) + clock.spell(last["time"])
+    return [
+        f"If the rates stay as they are, the chance of elimination by {when} is "
+        f"{percent(last['chance'])} (Monte Carlo error leaves {percent(last['low'])} to "
+        f"{percent(last['high'])}). Nine runs in ten then have from {number(people['q05'])} to "
+        f"{number(people['q95'])} people infected, with a median of {number(people['median'])}."
+    ]
+
+
+def _method(fit: Fit) -> str:
+    estimation = fit._estimation
+    text = (
+        f"The model's equations give each count's mean. Of {counted(estimation.starts, 'start')}, "
+        f"{estimation.agreeing} reached the greatest likelihood. Intervals are from the profile "
+        f"likelihood; an end at 0 or inf was not found within a factor of {REACH:,} of the first "
+        "guess. The dispersion k makes a count's variance mean + mean² / k."
+    )
+    if fit._sampled:
+        text += (
+            " The posterior is from emcee. Its priors are log-normal about the first guess, with a "
+            "factor of 10 as one standard deviation; flat for the reporting fraction; and "
+            "half-normal for 1 / √k."
+        )
+    if fit._ahead:
+        text += (
+            f" The forecast is {counted(fit._ahead.runs, 'exact run')} over "
+            f"{counted(fit._ahead.draws, 'draw')}, each from where its equations stand when the "
+            "data end."
+        )
+    return text + " The fitted model is below, and in fitted.toml."

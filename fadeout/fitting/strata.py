@@ -1,0 +1,102 @@
+"""Brings a table down to one count for each time and series, counting nobody twice."""
+
+import re
+from collections.abc import Collection
+from itertools import pairwise
+
+import pandas as pd
+
+from fadeout.tables import labels
+from fadeout.wording import counted
+from stimodels.cell_files import cell_text
+from stimodels.errors import FadeoutError, quoted
+
+_KEYS = ["series", "time"]
+
+# Columns that divide one population, and columns whose values are different things altogether.
+_DIVISIONS = {"race", "ethnicity", "ethnic", "age"}
+_SUBJECTS = {"disease", "indicator", "infection", "condition", "sti", "std", "measure", "pathogen"}
+
+# Suppressed cells and cases of unknown place leave a total a little above the sum of its parts.
+_UNPLACED = 0.1
+
+
+def combine(
+    rows: pd.DataFrame, strata: pd.DataFrame, chosen: Collection[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row for each series and time, and what was done to get there, in words.
+
+    `rows` has `row`, `series`, `time`, `count` and `population`. `strata` has the table's other
+    columns for the same rows, and `chosen` names those in which the user picked values to add.
+    """
+    strata = strata.astype(object).where(strata.notna(), "").map(cell_text)
+    notes, added = [], []
+    for name in strata.columns:
+        column = strata.loc[rows.index, name]
+        if not _divides(rows, column):
+            continue
+        if (total := _total(rows, column)) is not None:
+            rows = rows[column == total]
+            notes.append(f"Used {name} {quoted(total)} alone, as it includes the others.")
+        elif name in chosen or _is_partition(column):
+            added.append(name)
+            notes.append(f"Added up the {counted(column.nunique(), 'value')} of {name}.")
+    strata = strata.loc[rows.index]
+    _check_repeats(rows, strata, added)
+    # A sum that lacks one of its parts is unknown, not smaller.
+    parts = len(strata[added].drop_duplicates()) if added else 1
+    sums = rows.groupby(_KEYS, sort=False)[["count", "population"]].sum(min_count=parts)
+    return sums.reset_index(), notes
+
+
+def _divides(rows: pd.DataFrame, column: "pd.Series[str]") -> bool:
+    return bool(column.groupby([rows[key] for key in _KEYS]).nunique().max() > 1)
+
+
+def _total(rows: pd.DataFrame, column: "pd.Series[str]") -> str | None:
+    """The value whose rows include all the others: by its name, or because the counts add up."""
+    if _SUBJECTS.intersection(labels.words(column.name)):
+        return None
+    sums = rows["count"].groupby(column).sum()
+    largest = str(sums.idxmax())
+    named = [value for value in sums.index if labels.is_total(value)]
+    if len(named) == 1 and sums[named[0]] >= sums[largest]:
+        return str(named[0])
+    is_largest, keys = column == largest, [rows[key] for key in _KEYS]
+    whole = rows["count"].where(is_largest).groupby(keys).sum()
+    rest = rows["count"].where(~is_largest).groupby(keys).sum()
+    adds_up = (whole >= rest).all() and rest.sum() >= (1 - _UNPLACED) * whole.sum() > 0
+    return largest if len(sums) > 2 and adds_up else None
+
+
+def _is_partition(column: "pd.Series[str]") -> bool:
+    """Whether the values are groups of people that do not overlap."""
+    values = column.unique()
+    if not _DIVISIONS.intersection(labels.words(column.name)) or any(map(labels.is_total, values)):
+        return False
+    bands = []
+    for value in values:
+        if ages := [*map(float, re.findall(r"\d+", value))]:
+            is_youngest = re.search("<|≤|under|less", value, re.IGNORECASE)
+            is_oldest = re.search(r"\+|>|≥|over|older|plus", value, re.IGNORECASE)
+            bands.append((0 if is_youngest else ages[0], 200 if is_oldest else ages[-1]))
+    return all(end <= start for (_, end), (start, _) in pairwise(sorted(bands)))
+
+
+def _check_repeats(rows: pd.DataFrame, strata: pd.DataFrame, added: list[str]) -> None:
+    cell = rows.groupby([*(rows[key] for key in _KEYS), *(strata[n] for n in added)]).ngroup()
+    repeats = cell.duplicated(keep=False)
+    if not repeats.any():
+        return
+    same = cell == cell[repeats].iloc[0]
+    first, second = rows.loc[same, "row"].iloc[:2]
+    problem = f"rows {first} and {second} are for the same time and the same people"
+    for name in strata.columns:
+        if len(values := strata.loc[same, name].unique()) > 1:
+            shown = ", ".join(map(quoted, values[:6])) + (", ..." if len(values) > 6 else "")
+            raise FadeoutError(
+                f"{problem}, and column {quoted(name)} tells such rows apart: {shown}. Pick one "
+                f"with --where {quoted(f'{name}={values[0]}')}, or where={{{quoted(name)}: "
+                f"{quoted(values[0])}}}. Pick several to add them up."
+            )
+    raise FadeoutError(f"{problem}, so one repeats the other. Drop one, or add the two up.")
