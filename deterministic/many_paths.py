@@ -21,7 +21,7 @@ from stimodels.expressions import TIME, Call, Expression, Name, Number, Product,
 from stimodels.model import Model
 from stimodels.structure import in_order, stoichiometry, timed_transitions
 
-_RELATIVE_ERROR = 1e-8
+_RELATIVE_ERROR = 1e-7
 _ABSOLUTE_ERROR = 1e-9  # people
 _MOST_STEPS = 5000  # from one output time to the next
 _DRY = 1e-9  # as in `MeanField`

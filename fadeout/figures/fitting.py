@@ -9,15 +9,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy import stats
 
-from fadeout.figures.canvas import BLUE, GREY, RED, THEORY, panels, plain_percents, shared_legend
+from fadeout.figures.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    THEORY,
+    panels,
+    plain_numbers,
+    plain_percents,
+    shared_legend,
+)
 from fadeout.figures.ensembles import draw_bands
 from fadeout.fitting.clock import Clock
 from fadeout.fitting.forecast import INFECTED
 from fadeout.reports.report import Plate
-from fadeout.wording import number
 
 if TYPE_CHECKING:
     from fadeout.fitting.series import Fit
@@ -65,7 +73,8 @@ def _curves_plate(fit: Fit) -> Plate:
             above.set(title=series.name, ylabel=what, ylim=(0, None))
             below.axhline(0, **THEORY)
             below.plot(time, rows["residual"], "o-", color=RED, markersize=3, linewidth=0.6)
-            below.set_ylabel("Residual")
+            reach = max(2.5, 1.15 * fit.counts["residual"].abs().max())
+            below.set(ylabel="Residual", ylim=(-reach, reach))
             _time_axis(below, found.clock)
         shared_legend(figure, grid)
 
@@ -88,9 +97,11 @@ def _posterior_plate(draws: pd.DataFrame, estimates: dict[str, float]) -> Plate:
             low, high = low / (1 + 1e-9), high * (1 + 1e-9)
             if is_wide := high > 10 * low:
                 axes.set_xscale("log")
+                axes.xaxis.set_major_locator(LogLocator(numticks=4))
+                axes.xaxis.set_minor_formatter(NullFormatter())
             else:
                 axes.xaxis.set_major_locator(MaxNLocator(3))
-                axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: number(value, 5)))
+            axes.xaxis.set_major_formatter(plain_numbers())
             edges = (np.geomspace if is_wide else np.linspace)(low, high, 31)
             axes.stairs(
                 np.histogram(values, edges)[0] / len(values),
@@ -118,7 +129,7 @@ def _elimination_plate(bands: pd.DataFrame, chances: pd.DataFrame, clock: Clock)
     def draw(figure: FigureBase) -> None:
         grid = people, ended = panels(figure, 2)
         draw_bands(people, bands[bands["series"] == INFECTED], BLUE, "runs")
-        people.set(ylabel="People infected, reported or not", ylim=(0, None))
+        people.set(ylabel="People infected", ylim=(0, None))
         ended.fill_between(
             chances["time"],
             chances["low"],
@@ -129,13 +140,19 @@ def _elimination_plate(bands: pd.DataFrame, chances: pd.DataFrame, clock: Clock)
             label="Monte Carlo error",
         )
         ended.plot(chances["time"], chances["chance"], color=RED)
-        ended.set(ylabel="Chance of elimination by then", ylim=(0, 1.02))
+        ended.set(
+            ylabel="Chance of elimination by then",
+            ylim=(0, max(0.05, 1.02 * chances["high"].max())),
+        )
         ended.yaxis.set_major_formatter(plain_percents())
         for axes in grid:
             _time_axis(axes, clock)
         shared_legend(figure, grid)
 
-    caption = "The bands hold both the doubt about the rates and the epidemic's own chance."
+    caption = (
+        "The infected are counted whether reported or not. The bands hold both the doubt "
+        "about the rates and the epidemic's own chance."
+    )
     return Plate("forecast", "The infection after the data end", caption, draw)
 
 

@@ -152,5 +152,5 @@ def _within_years(table: Table, years: pd.Series[float], part: str) -> Axis:
     if unit != "week":
         return Axis(years + (places - 1) / most, "year", "month", 1 / most)
     fourths = pd.to_datetime(years.map("{:.0f}-01-04".format), errors="coerce")  # in ISO week 1
-    mondays = fourths + pd.to_timedelta(7 * (places - 1) - fourths.dt.weekday, unit="D")
+    mondays = fourths + pd.to_timedelta(7 * (places - 1) - fourths.dt.day_of_week, unit="D")
     return Axis(_as_years(mondays, False), "year", "day", 7 / _DAYS["year"])

@@ -43,9 +43,9 @@ def residuals(count: Floats, mean: Floats, size: float) -> Floats:
 def residual_slopes(count: Floats, mean: Floats, size: float) -> Floats:
     """Each residual's derivative with respect to the logarithm of its mean."""
     residual, damping = residuals(count, mean, size), 1 + mean / size
-    is_tiny = np.abs(residual) < 1e-2
+    is_tiny = (np.abs(residual) < 1e-3) & (count > 0)
     exact = (mean - count) / damping / np.where(is_tiny, 1, residual)
-    return np.where(is_tiny & (count > 0), -np.sqrt(mean / damping), exact)
+    return np.where(is_tiny, -np.sqrt(mean / damping), exact)
 
 
 def best_size(count: Floats, mean: Floats) -> float:

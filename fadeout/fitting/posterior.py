@@ -2,11 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import emcee
 import numpy as np
+from scipy import special, stats
 
 from fadeout.fitting import likelihood
+from fadeout.fitting.problem import Problem
 from fadeout.fitting.search import Search, Summit
 from fadeout.progress import progress
 from stimodels.dynamics import Floats
@@ -68,6 +71,31 @@ class Density:
         return np.where(np.isnan(heights), -np.inf, heights)
 
 
+class RootMove(emcee.moves.DEMove):  # type: ignore[misc]
+    """emcee's move, made on the square roots of the unknowns at `places`.
+
+    Data often tell the first cases' total and not their split. That ridge bends sharply among
+    logarithms, and gently among roots.
+    """
+
+    def __init__(self, places: list[int], gamma: float) -> None:
+        super().__init__(gamma0=gamma)
+        self._places = places
+
+    def get_proposal(
+        self, movers: Floats, others: list[Floats], random: Any
+    ) -> tuple[Floats, Floats]:
+        at = self._places
+        rooted = [each.copy() for each in (movers, *others)]
+        for each in rooted:
+            each[:, at] = np.exp(each[:, at] / 2)
+        proposed, _ = super().get_proposal(rooted[0], rooted[1:], random)
+        is_possible = (proposed[:, at] > 0).all(axis=1)
+        proposed[:, at] = 2 * np.log(np.abs(proposed[:, at]))
+        log_jacobian = (movers[:, at] - proposed[:, at]).sum(axis=1) / 2
+        return proposed, np.where(is_possible, log_jacobian, -np.inf)
+
+
 def sample(
     search: Search, best: Summit, most_steps: int, seed: np.random.SeedSequence
 ) -> Posterior:
@@ -76,12 +104,7 @@ def sample(
     density = Density(search)
     places = _first_places(search, density, best, random)
     walkers, unknowns = places.shape
-    # Short moves follow a curved ridge, and those of full length jump between hills.
-    usual = 2.38 / math.sqrt(2 * unknowns)
-    moves = [
-        (emcee.moves.DEMove(gamma0=gamma), share)
-        for gamma, share in ((usual, 0.5), (usual / 3, 0.4), (1.0, 0.1))
-    ]
+    moves = _moves(search.problem, unknowns)
     sampler = emcee.EnsembleSampler(walkers, unknowns, density, moves=moves, vectorize=True)
     sampler.random_state = random.get_state()
     state = emcee.State(places)
@@ -94,12 +117,24 @@ def sample(
             if not done:
                 _gather_stragglers(state, random)
             chain = sampler.get_chain(discard=sampler.iteration // 3)
-            r_hat, times = split_r_hat(chain), _autocorrelation_times(chain)
+            scores = _normal_scores(chain)
+            r_hat, times = split_r_hat(scores), _autocorrelation_times(scores)
             if (r_hat < GOOD_R_HAT).all() and len(chain) > _AUTOCORRELATION_TIMES * times.max():
                 break
     pool = chain.reshape(-1, unknowns)
     drawn = pool[random.choice(len(pool), min(DRAWS, len(pool)), replace=False)]
     return Posterior(*density.split(drawn), r_hat, len(pool) / times, walkers, sampler.iteration)
+
+
+def _moves(problem: Problem, unknowns: int) -> list[tuple[Any, float]]:
+    """Short moves follow a curved ridge, and those of full length jump between hills."""
+    usual = 2.38 / math.sqrt(2 * unknowns)
+    first_cases = [at for at, name in enumerate(problem.names) if problem.compartment_of(name)]
+    return [
+        (RootMove(places, gamma), share)
+        for places in ([], first_cases)
+        for gamma, share in ((usual, 0.5), (usual / 3, 0.45), (1.0, 0.05))
+    ]
 
 
 def split_r_hat(chain: Floats) -> Floats:
@@ -109,6 +144,12 @@ def split_r_hat(chain: Floats) -> Floats:
     within = halves.var(axis=0, ddof=1).mean(axis=0)
     between = halves.mean(axis=0).var(axis=0, ddof=1)
     return np.asarray(np.sqrt((length - 1) / length + between / np.maximum(within, 1e-300)))
+
+
+def _normal_scores(chain: Floats) -> Floats:
+    """Each unknown's ranks, on a normal scale. Diagnostics of these allow for long tails."""
+    ranks = stats.rankdata(chain.reshape(-1, chain.shape[-1]), axis=0)
+    return np.asarray(special.ndtri((ranks - 0.5) / len(ranks)).reshape(chain.shape))
 
 
 def _autocorrelation_times(chain: Floats) -> Floats:

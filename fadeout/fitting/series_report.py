@@ -66,7 +66,8 @@ def series_report(fit: Fit) -> Report:
         },
         finding=[" ".join(sentences) for sentences in paragraphs if sentences],
         brief=_brief(fit),
-        brief_title="Estimates and their 95% intervals",
+        brief_title="Estimates and their 95% intervals"
+        + (", then the posterior" if fit._sampled else ""),
         tables={name: table for name, table in tables.items() if table is not None and len(table)},
         files={"fitted.toml": str(fit.model)},
         plates=plates,
@@ -82,8 +83,8 @@ def _brief(fit: Fit) -> pd.DataFrame:
         has_interval, np.where(fit.table["determined"], "yes", "no"), "-"
     )
     if fit._sampled:
-        for column in ("median", "low", "high"):
-            brief[f"posterior {column}"] = fit.table[f"posterior_{column}"]
+        for heading, column in (("median", "median"), ("2.5%", "low"), ("97.5%", "high")):
+            brief[heading] = fit.table[f"posterior_{column}"]
     return brief
 
 
@@ -123,6 +124,8 @@ def _verdict(fit: Fit) -> list[str]:
             f"noise, which the model does not explain"
             + (". That is wide, so the curve says little." if scatter > _WIDE_SCATTER else ".")
         )
+    elif scatter:
+        sentences.append("Poisson's noise is enough to explain their scatter.")
     return sentences
 
 

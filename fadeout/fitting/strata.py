@@ -18,7 +18,7 @@ _DIVISIONS = {"race", "ethnicity", "ethnic", "age"}
 _SUBJECTS = {"disease", "indicator", "infection", "condition", "sti", "std", "measure", "pathogen"}
 
 # Suppressed cells and cases of unknown place leave a total a little above the sum of its parts.
-_UNPLACED = 0.1
+_UNPLACED = 0.03
 
 
 def combine(
@@ -35,10 +35,11 @@ def combine(
         column = strata.loc[rows.index, name]
         if not _divides(rows, column):
             continue
-        if (total := _total(rows, column)) is not None:
+        is_partition = _is_partition(column)
+        if not is_partition and (total := _total(rows, column)) is not None:
             rows = rows[column == total]
             notes.append(f"Used {name} {quoted(total)} alone, as it includes the others.")
-        elif name in chosen or _is_partition(column):
+        elif is_partition or name in chosen:
             added.append(name)
             notes.append(f"Added up the {counted(column.nunique(), 'value')} of {name}.")
     strata = strata.loc[rows.index]

@@ -110,7 +110,7 @@ def as_table(data: Data) -> Table:
         cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
         lines = frame.index if frame.index.dtype.kind == "i" else range(len(frame))
         rows = [Row(at, (*map(cell_text, each),)) for at, each in zip(lines, cells, strict=True)]
-        return Table(clean([*map(cell_text, frame.columns)], rows, ""), "the data")
+        return Table(clean([*map(cell_text, frame.columns)], rows, ","), "the data")
 
 
 def open_table(source: str | os.PathLike[str], sheet: str | None = None) -> Table:
