@@ -128,7 +128,7 @@ def set_clock(axis: Axis, times: Floats, model: Model, in_periods: bool) -> tupl
 def _as_years(dates: pd.Series[Any], by_month: bool) -> pd.Series[float]:
     if by_month:
         return dates.dt.year + (dates.dt.month - 1 + (dates.dt.day - 1) / 31) / 12
-    return 2000 + (dates - _EPOCH).dt.total_seconds() / (86_400 * _DAYS["year"])
+    return (dates.sub(_EPOCH).dt.total_seconds() / (86_400 * _DAYS["year"]) + 2000).astype(float)
 
 
 def _within_years(table: Table, years: pd.Series[float], part: str) -> Axis:

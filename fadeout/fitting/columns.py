@@ -41,6 +41,8 @@ def countable(model: Model) -> list[str]:
 def lay_out(table: Table, model: Model, columns: Columns | None) -> Layout:
     given = _checked(table, model, columns)
     free = [name for name in table.frame.columns if name not in given.values()]
+    # Some exports give a column twice, as in "Year" and "Year Code".
+    free = [name for name in free if name.removesuffix(" Code") not in {*table.frame} - {name}]
     time, part = _time_columns(table, free, given.get("time"))
     free = [name for name in free if name not in (time, part)]
     sex = given["sex"] if "sex" in given else _sex_column(table, model, free)

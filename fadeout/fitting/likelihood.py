@@ -55,4 +55,5 @@ def best_size(count: Floats, mean: Floats) -> float:
         method="bounded",
         options={"xatol": 3e-3},
     )
-    return math.exp(found.x)
+    # Near the top the likelihood is flat, and where the search stops there means nothing.
+    return size if (size := math.exp(found.x)) < SIZES[1] / 10 else SIZES[1]

@@ -106,7 +106,9 @@ def as_table(data: Data) -> Table:
         names = [name for name in data.index.names if name and name not in data.columns]
         frame = data.reset_index(names) if names else data
         if isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex):
-            frame = frame.rename_axis("Date").reset_index()
+            frame = frame.rename_axis("Date").reset_index(allow_duplicates=True)
+        elif frame.index.inferred_type == "string":
+            frame = frame.rename_axis("").reset_index(allow_duplicates=True)
         cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
         lines = frame.index if frame.index.dtype.kind == "i" else range(len(frame))
         rows = [Row(at, (*map(cell_text, each),)) for at, each in zip(lines, cells, strict=True)]

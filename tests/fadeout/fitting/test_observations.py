@@ -34,6 +34,7 @@ def split(column, shares):
         LONG + "2001,Total,11\n2002,Persons,22\n2003,Unknown,4\nTotal,M,60\n",
         "Year,Women,Men,Total\n2003,3,30,33\n2002,2,20,22\n2001,1,10,11\nTotal,6,60,66\n",
         "Year,Male cases,Male rate,Female cases\n2001,10,0.5,1\n2002,20,1.5,2\n2003,30,2.5,3\n",
+        "year,year Code,men,women\n2001,2001,10,1\n2002,2002,20,2\n2003,2003,30,3\n",
         "Gender,2001,2002,2003\nMales,10,20,30\nFemales,1,2,3\nAll,11,22,33\n",
         split("age", {"15-24": 0, "25+": 1, "All ages": 1}),
     ],
@@ -100,6 +101,11 @@ def test_dataframes_and_named_columns():
     found = read(frame, columns={"time": "wave", "man_cured": "Seen"})
     assert counts(found) == {"man_cured": [1000, 2000, 4000]}
     assert found.series[0].weights.tolist() == [0, 0, 1, 0]
+
+
+def test_an_index_of_labels_is_a_column():
+    frame = pd.DataFrame(BY_SEX, index=["2001", "2002", "2003*"])
+    assert counts(read(frame)) == counts(read(frame.T)) == BY_SEX
 
 
 def test_a_population_replaces_only_an_illustrative_one():
