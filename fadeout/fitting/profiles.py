@@ -89,6 +89,11 @@ class Profiler:
         outer: Summit | None = None
         is_stopped = False
         step = self._cutoff * math.sqrt(slopes @ self._covariance @ slopes)
+        if inner is not self.best:
+            # It lies on another quantity's profile, and so below this one's.
+            slack = min(step, _LONGEST_STEP) / 100
+            tether = Tether(quantity.value, quantity.slopes, quantity.value(inner.point), slack)
+            inner = min(inner, self._search.climb(inner, tether), key=self._drop)
         for _ in range(_MOST_STEPS):
             near, drop = reach(inner), self._drop(inner)
             if near >= edge - 0.02 * min(step, 1):

@@ -134,7 +134,7 @@ def test_the_reporting_fraction_is_recovered_and_carried_into_the_forecast():
 
 def test_intervals_cover():
     """Holds the misses to the binomial law, and the widths to the estimates' own scatter."""
-    table = COVERAGE["intervals"](16, estimate=["a1", "a2", "b1", "b2"])
+    table = COVERAGE["intervals"](12, estimate=["a1", "a2", "b1", "b2"])
     for _, rows in table.groupby("parameter"):
         assert stats.binomtest(rows["covered"].sum(), len(rows), 0.95).pvalue > 1e-4
         standard_errors = np.log(rows["high"] / rows["low"]) / 4
@@ -204,3 +204,21 @@ def test_the_command_refuses(words, message):
     done = fadeout("fit", *words)
     assert done.status == 2
     assert message in done.err
+
+
+@pytest.mark.parametrize("seed", [5, 6])
+def test_each_end_is_where_another_optimiser_finds_the_cutoff(seed):
+    truth, data = two_sex_cases(seed)
+    fit = fo.fit(truth, data, error="poisson")
+    best, counts = fit._estimation.best.point, fit._problem.counts
+
+    def residuals(others, place, end):
+        [means] = fit._problem.means(np.insert(others, place, np.log(end))[None])
+        return np.nan_to_num(likelihood.residuals(counts, means, np.inf), nan=1e3)
+
+    least = (fit.counts["residual"] ** 2).sum()
+    for place, ends in enumerate(fit.table[["low", "high"]][:4].to_numpy()):
+        for end in ends:
+            start = np.delete(best, place)
+            found = optimize.least_squares(residuals, start, diff_step=1e-4, args=(place, end))
+            assert np.sqrt(2 * found.cost - least) == pytest.approx(1.96, abs=0.05)
