@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from fadeout.cli import ensembles, fitting, models, papers
+from fadeout.cli import ensembles, fitting, models, papers, studies
 from stimodels.errors import FadeoutError
 
 app = typer.Typer(
@@ -19,8 +19,12 @@ for command in (
     models.models,
     ensembles.run,
     ensembles.compare,
-    fitting.fit,
+    studies.theory,
+    studies.convergence,
+    studies.extinction,
+    studies.threshold,
     papers.papers,
+    fitting.fit,
 ):
     app.command()(command)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from deterministic.linear_noise import variances
 from fadeout.arguments import one_of
 from fadeout.ensemble import Ensemble
 from fadeout.equations import solve
@@ -14,6 +15,7 @@ from fadeout.simulation import simulate
 from fadeout.studies.comparison_report import comparison_report
 from fadeout.studies.result import Result
 from fadeout.uncertainty import noise_margin, share_interval
+from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
 from stimodels.schedule import schedule
@@ -55,7 +57,7 @@ def compare(
     )
     if solution is None:
         solution = solve(model, times=ensemble.times, scale=scale)
-    return Comparison(ensemble, solution)
+    return Comparison(ensemble, solution, engine)
 
 
 class Comparison(Result):
@@ -64,16 +66,24 @@ class Comparison(Result):
     Attributes:
         table: A row for each compartment and time, `over` "all" runs and over the "surviving"
             ones. Beside the columns of `Ensemble.summary` it has `ode`; `gap`, the mean less the
-            ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains; and
-            `real`, whether the gap is beyond that.
+            ODE; its standard error `gap_se`; `noise`, the largest gap that chance explains;
+            `real`, whether the gap is beyond that; and `linear_sd`, the standard deviation that
+            the linear-noise approximation expects, or NaN where it does not apply.
         extinct: The `share` of runs with nobody infected at each time, from `low` to `high`.
         ensemble: The runs.
         solution: The equations' solution, as `solve` gives it.
     """
 
-    def __init__(self, ensemble: Ensemble, solution: pd.DataFrame) -> None:
-        self.ensemble, self.solution = ensemble, solution
+    def __init__(
+        self, ensemble: Ensemble, solution: pd.DataFrame, engine: str | None = None
+    ) -> None:
+        self.ensemble, self.solution, self._engine = ensemble, solution, engine
         self.model, self.seed = ensemble.model, ensemble.seed
+        try:
+            variance, self._no_band = variances(self.model, ensemble.times), ""
+        except FadeoutError as error:
+            variance, self._no_band = np.array(np.nan), str(error)
+        self._linear_sd = np.sqrt(ensemble.scale * variance)
         self.table = pd.concat([self._gaps("all"), self._gaps("surviving")], ignore_index=True)
         surviving = self._rows("surviving", self.model.compartments[0])["runs"].to_numpy()
         gone = len(ensemble) - surviving
@@ -98,6 +108,7 @@ class Comparison(Result):
             gap_se=sd / np.sqrt(runs),
             noise=noise,
             real=gap.abs() > noise + slack,
+            linear_sd=np.broadcast_to(self._linear_sd, ode.shape).ravel(),
         )
         table.insert(0, "over", over)
         return table
@@ -110,7 +121,14 @@ class Comparison(Result):
         """The ensemble's first runs, made again to have their paths."""
         whole = self.ensemble
         runs = min(len(whole), _SAMPLE_PATHS)
-        return simulate(self.model, runs=runs, seed=self.seed, times=whole.times, scale=whole.scale)
+        return simulate(
+            self.model,
+            runs=runs,
+            seed=self.seed,
+            times=whole.times,
+            scale=whole.scale,
+            engine=self._engine,
+        )
 
     def _report(self) -> Report:
         return comparison_report(self)
