@@ -126,9 +126,12 @@ def set_clock(axis: Axis, times: Floats, model: Model, in_periods: bool) -> tupl
 
 
 def _as_years(dates: pd.Series[Any], by_month: bool) -> pd.Series[float]:
+    years: pd.Series[float]
     if by_month:
-        return dates.dt.year + (dates.dt.month - 1 + (dates.dt.day - 1) / 31) / 12
-    return (dates.sub(_EPOCH).dt.total_seconds() / (86_400 * _DAYS["year"]) + 2000).astype(float)
+        years = dates.dt.year + (dates.dt.month - 1 + (dates.dt.day - 1) / 31) / 12
+    else:
+        years = 2000 + (dates - _EPOCH).dt.total_seconds() / (86_400 * _DAYS["year"])
+    return years
 
 
 def _within_years(table: Table, years: pd.Series[float], part: str) -> Axis:
