@@ -37,17 +37,22 @@ class Cells(NamedTuple):
     separator: str  # empty for a spreadsheet
 
 
-def read_cells(path: Path, *, sheet: str | None = None, most_bytes: int = MOST_BYTES) -> Cells:
+def read_cells(
+    path: Path, *, sheet: str | None = None, ignore: re.Pattern[str] | None = None
+) -> Cells:
     """The file's rows. Its content says what kind of file it is, whatever its name.
 
-    `sheet` is needed only if several sheets hold a table. Errors do not name the file.
+    `sheet` is needed only if several sheets hold a table, and `ignore` is taken out of each
+    line of text. Errors do not name the file.
     """
-    content = read_bytes(path, most_bytes=most_bytes)
+    content = read_bytes(path, most_bytes=MOST_BYTES)
     if content.startswith(_WORKBOOK_MARKS):
         return Cells(_workbook_rows(content, sheet), "")
     if sheet is not None:
         raise FadeoutError(f"this is a text file, so it has no sheet {quoted(sheet)}.")
     lines = as_text(content).split("\n")
+    if ignore:
+        lines = [ignore.sub("", line) for line in lines]
     if re.match(r"\s*<(!doctype|html|table|\?xml)", lines[0], re.IGNORECASE):
         raise FadeoutError("this is a web page or XML. Open it in a spreadsheet, and save as CSV.")
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):

@@ -26,6 +26,7 @@ from stimodels.errors import FadeoutError, LimitError, located
 from stimodels.frozen import Frozen
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
+from stimodels.people.equations import needs_individuals
 
 ERRORS = ("negative-binomial", "poisson")
 MOST_STEPS = 200_000
@@ -71,6 +72,12 @@ def fit(
         runs, seed, threads: For the forecast, as in `simulate`. The posterior uses the seed too.
     """
     model, table = as_model(model), as_table(data)
+    if needs_individuals(model) or (model.contacts and model.contacts.chance is not None):
+        raise FadeoutError(
+            f"{model.origin}: a fit is of the model's own equations, which have no [contacts] or "
+            "[durations]. Fit it without them, and add them to the fitted model."
+        )
+    model = replace(model, contacts=None)
     is_poisson = one_of(error, ERRORS, "error") == "poisson"
     measure = None if measure is None else one_of(measure, MEASURES, "measure")
     if (reporting := quantities.positive(reporting, "reporting")) > 1:

@@ -1,24 +1,20 @@
 """Reads a file of contacts as people save it: two people a row, and perhaps a date."""
 
-import csv
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from stimodels.cell_files import read_cells
 from stimodels.errors import FadeoutError, quoted
-from stimodels.text_files import read_text
 
-MOST_BYTES = 200_000_000
-
-_SEPARATORS = "\t;|, "
 _HEADER_WITHIN = 20  # rows from the top
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?")
 _WHOLE = re.compile(r"\d+[.,]0+|\d(\.\d+)?e\+0\d")  # ids as spreadsheets and R may write them
 _SHEET_ERROR = r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)"
 _MISSING = re.compile(rf"|n/?a|nan|null|none|[-.?]|{_SHEET_ERROR}")
-_COMMENT = re.compile(rf"\s*(?!{_SHEET_ERROR})(#|%|sep=|```)", re.IGNORECASE)
+# Comment lines, and the attributes that NetworkX writes after an edge.
+_IGNORED = re.compile(rf"^\s*(?!{_SHEET_ERROR})(#|%|```).*|\s\{{.*\}}\s*$", re.IGNORECASE)
 
 SEX_WORDS = (
     {"m", "man", "men", "male", "males", "husband"},
@@ -33,7 +29,6 @@ _DATE_WORDS = {"t", "time", "timestamp", "date", "when"}
 _TIME_WORDS = _DATE_WORDS | {
     unit + end for unit in ("hour", "day", "week", "month", "year") for end in ("", "s")
 }
-_ATTRIBUTES = re.compile(r"\s\{.*\}\s*$")  # as NetworkX writes them after an edge
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,7 @@ def words_in(heading: str) -> set[str]:
 
 def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
     """`groups` are the model's names for the sexes, which a header may use."""
-    rows = _rows(read_text(path, most_bytes=MOST_BYTES))
+    rows = _rows(path)
     start, header = _find_header([cells for _, cells in rows], {g.casefold() for g in groups})
     rows = [(line, cells) for line, cells in rows[start:] if cells != header]
     if not rows:
@@ -68,7 +63,7 @@ def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
 
 
 def _id(cell: str) -> str:
-    text = unicodedata.normalize("NFKC", cell).casefold()
+    text = cell.casefold()
     return f"{float(text.replace(',', '.')):.0f}" if _WHOLE.fullmatch(text) else text
 
 
@@ -76,32 +71,9 @@ def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _rows(text: str) -> list[tuple[int, list[str]]]:
-    """The rows that hold anything, each with its line number, less any empty first column."""
-    lines = [
-        (number, _ATTRIBUTES.sub("", line.replace("\xa0", " ")))
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip() and not _COMMENT.match(line)
-    ]
-    sample = [line.strip(" ") for _, line in lines[:200]]
-    counts = [sum(each in line for line in sample) for each in _SEPARATORS]
-    separator = next(
-        (each for each, count in zip(_SEPARATORS, counts, strict=True) if 2 * count >= len(sample)),
-        _SEPARATORS[counts.index(max(counts))],
-    )
-    rows = []
-    for number, line in lines:
-        if '"' in line:
-            try:
-                cells = next(
-                    csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True)
-                )
-            except csv.Error as error:
-                raise FadeoutError(f"line {number} cannot be read: {error}.") from None
-        else:
-            cells = line.split(None if separator == " " else separator)
-        if any(cells := [cell.strip() for cell in cells]):
-            rows.append((number, cells))
+def _rows(path: Path) -> list[tuple[int, list[str]]]:
+    """The rows, each with its line number, less any empty first column."""
+    rows = [(line, list(cells)) for line, cells in read_cells(path, ignore=_IGNORED).rows]
     while rows and not any(cells[0] for _, cells in rows):
         rows = [(number, cells[1:]) for number, cells in rows]
     return rows

@@ -105,3 +105,8 @@ def test_the_command_line_takes_contacts_and_saves_a_history(tmp_path):
         fadeout("theory", "two-sex-sis", "--contacts", "partnerships", "--json").out
     )
     assert theory["critical_duration"] == pytest.approx(0.129954, abs=1e-6)
+
+
+def test_a_fit_does_not_pass_over_contacts():
+    with pytest.raises(fo.FadeoutError, match="Fit it without them"):
+        fo.fit(fo.load("two-sex-sis").set(contacts="network"), "anantapur")
