@@ -57,7 +57,7 @@ def fit(
     until: Annotated[
         str | None, Option(metavar="WHEN", help="Forecast to this year, date or time.")
     ] = None,
-    runs: flag.Runs = 1000,
+    runs: flag.FixedRuns = 1000,
     seed: flag.Seed = None,
     threads: flag.Threads = None,
     community: Annotated[

@@ -36,7 +36,9 @@ Contacts = Annotated[
     Option(metavar="KIND", help="Simulate individuals: mixed, network, recorded or partnerships."),
 ]
 Engine = Annotated[str | None, Option(metavar="NAME", help="counts or individuals.")]
-Runs = Annotated[int | None, Option(parser=_count, metavar="N", help="How many runs to make.")]
+_RUNS = Option(parser=_count, metavar="N", help="How many runs to make.")
+Runs = Annotated[int | None, _RUNS]  # where the default depends on the engine
+FixedRuns = Annotated[int, _RUNS]
 Seed = Annotated[int | None, Option(metavar="N", help="Without one, one is drawn and reported.")]
 Until = Annotated[
     float | None, Option(metavar="TIME", help="When runs end; inf runs each to extinction.")

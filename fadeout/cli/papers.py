@@ -6,7 +6,7 @@ from fadeout.cli.output import deliver
 
 
 def papers(
-    runs: flag.Runs = None,
+    runs: flag.FixedRuns = 1000,
     seed: flag.Seed = None,
     threads: flag.Threads = None,
     out: flag.Out = None,

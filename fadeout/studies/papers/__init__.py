@@ -19,14 +19,12 @@ from stimodels import quantities
 _CHECKS = (prabhakararao, anantapur, ramakishore, rama_kishore, oyeniyi)
 
 
-def papers(
-    *, runs: int | None = None, seed: int | None = None, threads: int | None = None
-) -> "Papers":
+def papers(*, runs: int = 1000, seed: int | None = None, threads: int | None = None) -> "Papers":
     """Recompute the papers' tables, judge their claims, and put runs beside their figures.
 
     The arguments are those of `simulate`, for each ensemble. No verdict depends on them.
     """
-    runs = quantities.whole(1000 if runs is None else runs, "runs", least=1)
+    runs = quantities.whole(runs, "runs", least=1)
     sampler = Sampler(runs, chosen_seed(seed), chosen_threads(threads))
     chapters = []
     with progress("Papers", len(_CHECKS)) as show:
