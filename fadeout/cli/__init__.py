@@ -27,7 +27,7 @@ for command in (
     fitting.fit,
     viewer.serve,
 ):
-    app.command()(command)
+    app.command(short_help=command.__doc__)(command)
 
 
 @app.callback(invoke_without_command=True)

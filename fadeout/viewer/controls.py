@@ -74,12 +74,21 @@ def Toolbar(
     with solara.Div(classes=["toolbar"]):
         solara.Select("Model", models, choices.base.origin, choose)
         solara.Select("Contacts", contact_kinds(choices.base), choices.contacts, setter("contacts"))
-        solara.InputText("Seed", str(choices.seed), setter("seed"))
+        _SeedBox(str(choices.seed), setter("seed"))
         solara.Button("New seed", lambda: setter("seed")(chosen_seed(None)), outlined=True)
         with solara.FileDownload(model_text, f"{stem}.toml"):
             solara.Button("Model file", icon_name="mdi-download", outlined=True)
         with solara.FileDownload(run_text, f"{stem}-seed-{shown.value.seed}.csv"):
             solara.Button("Run as CSV", icon_name="mdi-download", outlined=True)
+
+
+@solara.component
+def _SeedBox(text: str, enter: Callable[[str], None]) -> None:
+    """The "change" event carries the text. Solara's own box looks the text up on Enter, and on a
+    busy server the key can arrive before the typing does.
+    """
+    box = solara.v.TextField(label="Seed", v_model=text)
+    solara.v.use_event(box, "change", lambda _, __, typed: enter(typed))
 
 
 def file_stem(name: str) -> str:
