@@ -52,7 +52,7 @@ def populate(model: Model, found: Observations, insist: bool) -> tuple[Model, li
             sizes = illustrative if is_illustrative else kept if series.population > 0 else []
             sizes.append(f"{number(size_of(model, series))} for {series.name}")
     notes = [
-        (taken, "The model takes their means as those at risk: {}."),
+        (taken, "The model takes the mean populations as those at risk: {}."),
         (
             kept,
             "The model keeps its own, {}; name the column as the population to use the table's.",

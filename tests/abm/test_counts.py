@@ -63,18 +63,24 @@ def test_extinction_times_replay_the_plain_version():
     assert found["extinction_time"].tolist() == pytest.approx(ends, rel=1e-12)
 
 
-def test_two_sexes_obey_their_master_equation():
+TEN_PEOPLE = fo.load("two-sex-sis").set(c1=4, c2=6, b1=0.5, b2=0.3, Im=1, If=2)
+
+
+def law_of_ten_people(time):
     def moves(men, women):
         yield (men + 1, women), 0.5 * (4 - men) * women
         yield (men, women + 1), 0.3 * (6 - women) * men
         yield (men - 1, women), 2 * men
         yield (men, women - 1), women
 
-    model = fo.load("two-sex-sis").set(c1=4, c2=6, b1=0.5, b2=0.3, Im=1, If=2)
-    runs = fo.simulate(model, runs=400_000, seed=1, times=[0.3, 2])
+    return master_equation((1, 2), moves, time)
+
+
+def test_two_sexes_obey_their_master_equation():
+    runs = fo.simulate(TEN_PEOPLE, runs=400_000, seed=1, times=[0.3, 2])
     for column, time in enumerate(runs.times):
         states = np.column_stack([runs["Im"][:, column], runs["If"][:, column]])
-        assert_law(states, master_equation((1, 2), moves, time))
+        assert_law(states, law_of_ten_people(time))
 
 
 def test_two_sexes_die_out_as_the_exact_values_say():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import fadeout as fo
 from stimodels.loading import catalogue
-from tests.abm.test_counts import AWKWARD, BIRTH_DEATH
+from tests.abm.test_counts import AWKWARD, BIRTH_DEATH, TEN_PEOPLE, law_of_ten_people
 from tests.laws import (
     assert_law,
     assert_mean,
@@ -58,16 +58,10 @@ def test_so_has_a_chain_with_births_deaths_and_competing_exits(make_model):
 
 
 def test_two_sexes_obey_their_master_equation():
-    def moves(men, women):
-        yield (men + 1, women), 0.5 * (4 - men) * women
-        yield (men, women + 1), 0.3 * (6 - women) * men
-        yield (men - 1, women), 2 * men
-        yield (men, women - 1), women
-
-    model = fo.load("two-sex-sis").set(c1=4, c2=6, b1=0.5, b2=0.3, Im=1, If=2, contacts="mixed")
+    model = TEN_PEOPLE.set(contacts="mixed")
     runs = fo.simulate(model, runs=50_000, seed=1, times=[1], threads=1)
     assert runs.engine == "individuals"
-    assert_law(np.column_stack([runs["Im"], runs["If"]]), master_equation((1, 2), moves, 1))
+    assert_law(np.column_stack([runs["Im"], runs["If"]]), law_of_ten_people(1))
 
 
 def test_reed_frost_person_by_person():
