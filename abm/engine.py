@@ -17,6 +17,7 @@ from abm.translation import Translation
 from stimodels import limits
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.people.equations import with_implied_rates
+from stimodels.structure import is_watched
 
 
 class Engine:
@@ -31,7 +32,6 @@ class Engine:
         self.source = (chain_kernel if model.discrete else count_kernel).source(code)
         self._constants = code.constants(job.scale)
         self._kernel = compile_kernel(self.source)
-        watched = np.isin(model.compartments, model.infected or model.compartments)
         self._batch = Batch(
             kernel=self._kernel.address,
             key=key_of(job.seed),
@@ -40,7 +40,7 @@ class Engine:
             until=float(job.until),
             times=np.array(job.times, dtype=float),
             to_extinction=job.to_extinction,
-            infected=float(self._counts[watched].sum()),
+            infected=float(self._counts[is_watched(model)].sum()),
             most_people=float(min(limits.explosion(self._counts.sum()), limits.PEOPLE)),
         )
         driver = chain_driver if model.discrete else count_driver

@@ -19,7 +19,7 @@ from abm.lanes import inlined
 from abm.memory import require_memory
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.model import Model
-from stimodels.structure import head_counts
+from stimodels.structure import head_counts, is_watched
 
 _MOST_BINS, _FEWEST_BINS = 4096, 256
 _BYTES_FOR_BINS = 200e6
@@ -49,7 +49,7 @@ class Tally:
     def __init__(self, model: Model, scale: float, times: Floats) -> None:
         self.variables = (*model.compartments, *model.derived)
         self._dynamics, self._scale, self._times = Dynamics(model), scale, times
-        self._infected = np.isin(model.compartments, model.infected or model.compartments)
+        self._infected = is_watched(model)
         self._totals = head_counts(model)
         shape = (len(self.variables), len(times))
         bins = _MOST_BINS

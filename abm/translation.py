@@ -26,7 +26,7 @@ from stimodels.expressions import (
     names_in,
 )
 from stimodels.model import Model
-from stimodels.structure import depending_on, in_order
+from stimodels.structure import depending_on, in_order, watched
 from stimodels.transitions import Transition
 
 # What translated formulas, and every kernel, may use.
@@ -73,7 +73,7 @@ class Translation:
 
     def infected(self) -> str:
         """The total whose fall to zero is extinction."""
-        return " + ".join(map(self.count, self.model.infected or self.model.compartments))
+        return " + ".join(map(self.count, watched(self.model)))
 
     def rate(self, transition: Transition) -> str:
         """Events per unit of time among the counts; zero when a source cannot supply one."""

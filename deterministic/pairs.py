@@ -49,8 +49,7 @@ class PairEquations:
         self.model = equations = as_equations(model)
         self._routes = routes(equations)
         self._given = {
-            route.infector: contacts.acts
-            * contacts.chance_from(stage_of(model, str(route.infector)))
+            route.infector: contacts.hazard_from(stage_of(model, str(route.infector)))
             for route in self._routes
             if route.is_contact and contacts.acts is not None
         }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 TIME = "t"
@@ -80,17 +79,6 @@ def children(node: Expression) -> tuple[Expression, ...]:
             return arguments
         case _:
             return ()
-
-
-def map_children(node: Expression, change: Callable[[Expression], Expression]) -> Expression:
-    """`node` with `change` applied to each expression directly inside it."""
-    match node:
-        case Sum(first, second) | Product(first, second):
-            return type(node)(tuple(map(change, first)), tuple(map(change, second)))
-        case Call(function, arguments):
-            return Call(function, tuple(map(change, arguments)))
-        case _:
-            return node
 
 
 def names_in(node: Expression) -> set[str]:

@@ -53,6 +53,16 @@ def stoichiometry(model: Model) -> NDArray[np.int64]:
     )
 
 
+def watched(model: Model) -> tuple[str, ...]:
+    """The compartments whose emptying is extinction: the infected or, with no such list, all."""
+    return model.infected or model.compartments
+
+
+def is_watched(model: Model) -> NDArray[np.bool_]:
+    """For each compartment, whether it is `watched`."""
+    return np.isin(model.compartments, watched(model))
+
+
 def new_infections(model: Model, transition: Transition) -> int:
     """How many infections one event makes: the rise, if any, in the infected total."""
     return max(transition.change(model.infected), 0)

@@ -33,7 +33,7 @@ from stimodels.people.edge_lists import edge_list
 from stimodels.people.equations import stage_mean, with_implied_rates
 from stimodels.people.infection import routes, suspects
 from stimodels.people.moves import movers, moves, stage_exits
-from stimodels.structure import new_infections
+from stimodels.structure import is_watched, new_infections
 
 _MEETINGS = {
     "mixed": world.BY_CLASS,
@@ -97,8 +97,7 @@ class Plan:
         w.given_hazard = np.full(w.routes, np.nan)
         if contacts.chance is not None and contacts.kind != "mixed":
             for index in np.flatnonzero(by_contact):
-                chance = contacts.chance_from(str(self.routes[index].infector))
-                w.given_hazard[index] = chance * (1 if contacts.acts is None else contacts.acts)
+                w.given_hazard[index] = contacts.hazard_from(str(self.routes[index].infector))
         w.first_move = np.cumsum([0, *map(len, each_moves)])
         w.move_from = np.array([number[source] for each in each_moves for source, _ in each])
         w.move_to = np.array([number[target] for each in each_moves for _, target in each])
@@ -109,7 +108,7 @@ class Plan:
         w, model = self.world, self.model
         w.states = len(model.compartments)
         w.sex_of = population.sex_of(model)
-        w.watched = np.isin(model.compartments, model.infected or model.compartments)
+        w.watched = is_watched(model)
         # In a fixed network the inactive keep their links, over which nothing passes.
         w.is_active = population.is_active(model) | (self.contacts.kind == "network")
         w.stage_law = np.full(w.states, UNTIMED)

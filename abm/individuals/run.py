@@ -37,7 +37,7 @@ class Run:
 
     def __init__(self, plan: Plan, *, watched: bool = False, logged: bool = False) -> None:
         self.plan, job, first = plan, plan.job, plan.world
-        self._watched, self._logged = watched, logged
+        self._logged = logged
         w = self.world = first.copy()
         own = room.person_arrays(w, w.people, job.model.discrete) | {"table": len(w.table)}
         own |= {"partner": len(w.partner)} if w.changes_links else {}

@@ -16,6 +16,7 @@ from fadeout.reports.report import Plate
 from fadeout.studies.phrases import in_compartment
 from fadeout.uncertainty import NINE_IN_TEN
 from fadeout.wording import equations_name, time_label
+from stimodels.structure import watched
 
 if TYPE_CHECKING:
     from fadeout.studies.comparison import Comparison
@@ -117,12 +118,11 @@ def _gaps(result: Comparison, figure: FigureBase) -> None:
 
 def _paths(result: Comparison, figure: FigureBase) -> None:
     model, sample, extinct = result.model, result._sample, result.extinct
-    watched = model.infected or model.compartments
     paths, fading = panels(figure, 2, width_ratios=[3, 2])
-    total = np.sum([sample[name] for name in watched], axis=0)
+    total = np.sum([sample[name] for name in watched(model)], axis=0)
     lines = paths.plot(sample.times, total.T, color=BLUE, linewidth=0.7, alpha=0.5)
     lines[0].set_label("One run")
-    ode = sum(result._rows("all", name)["ode"].to_numpy() for name in watched)
+    ode = sum(result._rows("all", name)["ode"].to_numpy() for name in watched(model))
     paths.plot(sample.times, ode, **THEORY, label=f"The {equations_name(model)}")
     paths.set(xlabel=time_label(model), ylabel="People infected" if model.infected else "People")
     paths.legend()

@@ -12,6 +12,7 @@ from fadeout.studies.overview import empty_source_note, fade_out, rounding_note,
 from fadeout.studies.phrases import mean_field_note
 from fadeout.uncertainty import FALSE_ALARMS, NINE_IN_TEN
 from fadeout.wording import counted, equations_name, moment, number, percent
+from stimodels.structure import watched
 
 if TYPE_CHECKING:
     from fadeout.studies.comparison import Comparison
@@ -136,7 +137,7 @@ def _survivors(result: Comparison) -> list[str]:
 def _single_runs(result: Comparison, rows: pd.DataFrame) -> list[str]:
     """How far runs lie from one another, where the first infected compartment is highest."""
     model = result.model
-    rows = rows[rows["variable"] == (model.infected or model.compartments)[0]]
+    rows = rows[rows["variable"] == watched(model)[0]]
     row = rows.iloc[rows["ode"].argmax()]
     if row["runs"] < 20 or row["q05"] == row["q95"]:
         return []

@@ -22,6 +22,7 @@ from stimodels.errors import FadeoutError
 from stimodels.model import Model
 from stimodels.people.equations import as_equations
 from stimodels.schedule import chosen_scale, schedule
+from stimodels.structure import is_watched
 
 Found = TypeVar("Found")
 
@@ -78,8 +79,7 @@ class Predictions:
 
     def infected_law(self, law: Law) -> np.ndarray:
         """Entry k is the chance that k people are infected or, with no such list, present."""
-        watched = np.isin(self.model.compartments, self.model.infected or self.model.compartments)
-        return np.bincount(law.counts[watched].sum(axis=0), law.chances)
+        return np.bincount(law.counts[is_watched(self.model)].sum(axis=0), law.chances)
 
     def _path(self) -> pd.DataFrame:
         names = list(self.model.compartments)

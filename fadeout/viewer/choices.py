@@ -16,6 +16,7 @@ from stimodels.loading import catalogue
 from stimodels.model import Model
 from stimodels.people import population
 from stimodels.people.contacts import KINDS
+from stimodels.structure import is_watched
 
 MOST_DRAWN = 1000
 USUAL_PEOPLE = 500  # for a model that has too many of its own to draw
@@ -74,11 +75,6 @@ def contact_kinds(base: Model) -> list[str]:
     return [kind for kind in KINDS if kind != "recorded" or kind == own]
 
 
-def infected_in(model: Model) -> np.ndarray:
-    """For each compartment, whether the curve counts it: all do, if none is named as infected."""
-    return np.isin(model.compartments, model.infected or model.compartments)
-
-
 def _head_count(model: Model, scale: float) -> tuple[int, int]:
     """The people at the start, and how many of them are infected."""
     counts = Dynamics(model).initial_counts(scale)
@@ -94,7 +90,7 @@ def _settling_time(model: Model) -> float:
 
 def _with_cases(model: Model, cases: int) -> Model:
     """`model` with so many infected at the start, and as many people of each sex as before."""
-    names, scale, infected = np.array(model.compartments), model.scale, infected_in(model)
+    names, scale, infected = np.array(model.compartments), model.scale, is_watched(model)
     before, sexes = Dynamics(model).initial_state(), population.sex_of(model)
     shares = before[infected] if before[infected].any() else np.ones(infected.sum())
     after = before.copy()

@@ -11,11 +11,11 @@ from fadeout import wording
 from fadeout.figures.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY
 from fadeout.viewer import seating
 from fadeout.viewer.charts import Chart, dots, strokes
-from fadeout.viewer.choices import infected_in
 from fadeout.viewer.forecast import Band, Forecast
 from fadeout.viewer.showing import Frame, Showing
 from stimodels.model import Model
 from stimodels.people import population
+from stimodels.structure import is_watched
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("fadeout.viewer", "."),
@@ -47,7 +47,7 @@ def facts(forecast: Forecast, band: Band | str | None, problem: str) -> str:
 def stage(showing: Showing, band: Band | str | None) -> str:
     frame, forecast, model = showing.frame, showing.forecast, showing.model
     band = band if isinstance(band, Band) else None
-    infected = frame.path @ infected_in(model)
+    infected = frame.path @ is_watched(model)
     most = max(forecast.infected.max(), infected.max(), band.high.max() if band else 0)
     labels = wording.time_label(model), "Infected people" if model.infected else "People"
     height, plane = _ALONE, None

@@ -12,12 +12,13 @@ from fadeout import theory
 from fadeout.arguments import chosen_seed
 from fadeout.cautions import gathered_cautions
 from fadeout.equations import solve
-from fadeout.viewer.choices import Choices, infected_in
+from fadeout.viewer.choices import Choices
 from fadeout.viewer.plane import phase_plane
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, LimitError
 from stimodels.model import Model
 from stimodels.people.equations import as_equations
+from stimodels.structure import is_watched
 
 MOST_PEOPLE = 200_000
 STEPS = 400  # in a run in continuous time
@@ -43,7 +44,7 @@ class Forecast:
                 f"the population would reach {most:,.0f}, and the page can follow "
                 f"{MOST_PEOPLE:,}. Start with fewer people, or end the run sooner."
             )
-        self.infected = self.solution[:, infected_in(model)].sum(axis=1)
+        self.infected = self.solution[:, is_watched(model)].sum(axis=1)
         equations = as_equations(model)
         self.r0 = _attempt(theory.r0, equations)
         self.fade_out = _attempt(theory.extinction_probability, equations)
@@ -73,7 +74,7 @@ def bands(forecast: Forecast, cancelled: Callable[[], bool]) -> Iterator[Band]:
             run.advance(model.until, cancelled)
             if cancelled():
                 return
-            paths.append(run.world.path.reshape(len(forecast.times), -1) @ infected_in(model))
+            paths.append(run.world.path.reshape(len(forecast.times), -1) @ is_watched(model))
             events += run.world.steps
         low, high = np.quantile(paths, [0.05, 0.95], axis=0)
         yield Band(low, high, runs, float(np.mean([path[-1] == 0 for path in paths])))

@@ -8,10 +8,11 @@ import numpy as np
 
 from abm.batches import Integers
 from abm.individuals.run import People
-from fadeout.viewer.choices import MOST_DRAWN, infected_in
+from fadeout.viewer.choices import MOST_DRAWN
 from stimodels.dynamics import Floats
 from stimodels.model import Model
 from stimodels.people import population
+from stimodels.structure import is_watched
 
 WIDTH, HEIGHT = 520.0, 470.0
 _AISLE = 36.0  # between the sexes
@@ -62,7 +63,7 @@ class Seating:
         ends = row[people.pairs]
         drawn = (ends >= 0).sum(axis=1)
         pairs, outside = ends[drawn == 2], np.unique(ends[drawn == 1].max(axis=1, initial=0))
-        risky = np.flatnonzero(infected_in(self._model)[state[pairs]].sum(axis=1) == 1)
+        risky = np.flatnonzero(is_watched(self._model)[state[pairs]].sum(axis=1) == 1)
         return Crowd(np.reshape(places, (-1, 2)), sex[seated], state, pairs, risky, outside)
 
     def _is_chosen(self, identity: Integers) -> np.ndarray:

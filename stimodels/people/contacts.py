@@ -50,6 +50,10 @@ class Contacts:
         """The given chance that one act with someone in this compartment infects."""
         return self.chance[infector] if isinstance(self.chance, Mapping) else self.chance or 0.0
 
+    def hazard_from(self, infector: str) -> float:
+        """That chance times the acts: a rate for one partner, or a recorded contact's chance."""
+        return self.chance_from(infector) * (1 if self.acts is None else self.acts)
+
     def settings(self) -> dict[str, Any]:
         """All that decides the contacts, defaults included, for a report."""
         usual = {"network": ["mean_degree"], "partnerships": ["duration", "gap", "concurrency"]}

@@ -8,7 +8,6 @@ import numpy as np
 
 from stimodels import limits
 from stimodels.dynamics import Dynamics
-from stimodels.evaluation import evaluate
 from stimodels.expressions import Expression, Formula, Name, Number, Product, Sum, factors_of
 from stimodels.frozen import Frozen
 from stimodels.model import Model
@@ -16,7 +15,7 @@ from stimodels.parser import parse
 from stimodels.people.contacts import Contacts
 from stimodels.people.edge_lists import edge_list
 from stimodels.people.infection import routes
-from stimodels.people.moves import movers, stage_exits
+from stimodels.people.moves import constant_hazard, movers, stage_exits
 from stimodels.people.population import by_sex, is_active, steady_partners
 from stimodels.transitions import Transition
 
@@ -78,9 +77,7 @@ def stage_parts(model: Model) -> dict[str, int]:
 
 
 def stage_mean(model: Model, stage: str) -> float:
-    dynamics = Dynamics(model)
-    rates = Sum(tuple(stage_exits(model, stage).values()))
-    total = float(evaluate(rates, dynamics.values(dynamics.initial_state())))
+    total = constant_hazard(model, Sum(tuple(stage_exits(model, stage).values())), [])
     return 1 / total if total else np.inf
 
 
