@@ -34,21 +34,21 @@ def main(out="reports/anantapur", quick=False):
         fit = fo.fit("two-sex-sis", data, measure=measure, until=2030, seed=1, **effort)
         fit.save(Path(out) / reading.replace(" ", "-"))
         print(f"Reading the tables as {reading}\n\n{fit}\n")
-        r0 = fit.table.set_index("parameter").loc["R0"]
+        r0 = fit.table.set_index("parameter").loc["r0"]
         levels = lasting_levels(fit, 5 if quick else 400)
         ratios = levels / CLAIM
         rows[reading] = {
             "R0": r0["estimate"],
-            "R0, low": r0["low"],
-            "R0, high": r0["high"],
-            "chance that R0 is above 1": (fit.posterior["R0"] > 1).mean(),
+            "R0, low": r0["estimate_low"],
+            "R0, high": r0["estimate_high"],
+            "chance that R0 is above 1": (fit.posterior["r0"] > 1).mean(),
             "median lasting level, men": levels["Im"].median(),
             "median lasting level, women": levels["If"].median(),
             "chance of a level near the claim": ratios.gt(1 / NEAR)
             .mul(ratios.lt(NEAR))
             .all(axis=1)
             .mean(),
-            "chance of elimination by 2030": fit.elimination["chance"].iloc[-1],
+            "chance of elimination by 2030": fit.elimination["eliminated"].iloc[-1],
         }
     summary = pd.DataFrame(rows)
     summary.to_csv(Path(out) / "claims.csv")

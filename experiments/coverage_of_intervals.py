@@ -34,7 +34,7 @@ def yearly_cases(model):
 def intervals(data_sets, seed=1, **options):
     """A row for each data set and estimate. `options` are for `fit`."""
     model = fo.load("two-sex-sis").set(Im=TRUTH["Im"], If=TRUTH["If"])
-    truth = {**TRUTH, "R0": fo.r0(model.set(**TRUTH))}
+    truth = {**TRUTH, "r0": fo.r0(model.set(**TRUTH))}
     means, random = yearly_cases(model.set(**TRUTH)), np.random.default_rng(seed)
     tables = []
     for number in range(data_sets):
@@ -45,7 +45,9 @@ def intervals(data_sets, seed=1, **options):
         tables.append(fit.table.assign(data_set=number, fits=fit.fits))
     table = pd.concat(tables).query("parameter in @truth")
     table = table.assign(truth=table["parameter"].map(truth))
-    return table.assign(covered=table["truth"].between(table["low"], table["high"]))
+    return table.assign(
+        covered=table["truth"].between(table["estimate_low"], table["estimate_high"])
+    )
 
 
 def main(out="reports/coverage", quick=False):

@@ -17,7 +17,7 @@ def main(out="reports/partnership-duration", quick=False):
         result = fo.compare(model.set(duration=duration), runs=runs, seed=1, until=until)
         women = result.table.query("over == 'all' and variable == 'If'").iloc[-1]
         row = women[["ode", "pair_ode", "mean", "gap_se"]].astype(float)
-        rows.append({"duration": duration, **row, "extinct": result.extinct["share"].iloc[-1]})
+        rows.append({"duration": duration, **row, "extinct": result.extinct["extinct"].iloc[-1]})
     table, critical = pd.DataFrame(rows), result.critical_duration
     print(table.to_string(index=False, float_format="{:.4g}".format))
     print(f"R0 is {fo.r0(model):.2f}, yet the infection dies out above {critical:.3f} years.")

@@ -10,11 +10,14 @@ from scipy import special
 
 from stimodels.dynamics import Floats
 
-# The chance that a comparison calls any gap real when there is none.
+# The chance that a comparison calls a gap real, or a fit a misfit, when there is none.
 FALSE_ALARMS = 0.01
 
 # In standard deviations, the half-widths that hold 90% and 95% of a normal law.
 NINE_IN_TEN, NINETEEN_IN_TWENTY = float(special.ndtri(0.95)), float(special.ndtri(0.975))
+
+# With fewer runs than this, their scatter is too poorly known to build on.
+FEW_RUNS = 20
 
 _ENOUGH_LATE_ENDINGS = 10
 
@@ -59,14 +62,18 @@ def share_estimate(hits: NDArray[np.bool_]) -> Estimate:
     return Estimate(float(hits.mean()), *map(float, share_interval(hits.sum(), len(hits))))
 
 
+def columns_of(name: str) -> list[str]:
+    """Where every table holds an estimate and the ends of its interval."""
+    return [name, f"{name}_low", f"{name}_high"]
+
+
 def as_columns(name: str, estimate: Iterable[Any]) -> dict[str, Any]:
-    """An estimate as tables hold it: in `name`, `name_low` and `name_high`."""
-    return dict(zip((name, f"{name}_low", f"{name}_high"), estimate, strict=True))
+    return dict(zip(columns_of(name), estimate, strict=True))
 
 
 def estimate_in(row: Any, name: str) -> Estimate:
     """The estimate that `as_columns` put into a row."""
-    return Estimate(row[name], row[f"{name}_low"], row[f"{name}_high"])
+    return Estimate(*(row[each] for each in columns_of(name)))
 
 
 def censored_mean(times: Floats, horizon: float, *, steady: bool) -> Estimate:

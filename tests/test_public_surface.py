@@ -1,8 +1,10 @@
-"""All that is promised for every later release. Add to these lists, and never take from them."""
+"""What programs may call, and model files say, in every later release.
+
+Add to these lists, and never take from them. What comes back is in `test_public_results.py`.
+"""
 
 import inspect
 
-import pandas as pd
 import pytest
 import typer
 
@@ -41,26 +43,7 @@ SIGNATURES = {
 }
 
 ENSEMBLE = "model seed scale until engine times outcomes summary to_frame history plot"
-RESULT = "table finding plot save"
 QUICK = {"runs": 4, "seed": 1}
-# For each function: a small call, and what its result has besides those of every result.
-RESULTS = {
-    "compare": ({}, "ensemble solution extinct critical_duration"),
-    "convergence": (
-        {"scales": [1, 2]},
-        "tolerance error_slope bias_slope bias_time sufficient_scale",
-    ),
-    "extinction": (
-        {"parameter": "gamma", "values": [1], "cases": [1], "scales": [0.01]},
-        "parameter scale cutoff durations",
-    ),
-    "threshold": (
-        {"parameter": "gamma", "values": [1, 2], "scales": [0.1]},
-        "parameter endemic thresholds",
-    ),
-    "sweep": ({"gamma": [1, 2]}, "sensitivity needed"),
-    "scenarios": ({"alternatives": {"Faster": {"gamma": 2}}}, "prevalence outcomes"),
-}
 
 MODEL, RUNS = "set contacts", "runs seed engine threads"
 COMMANDS = {
@@ -127,24 +110,6 @@ def test_a_mesa_model():
     model = fo.MesaModel("sis", seed=1)
     assert public(model) >= words("model seed now counts running datacollector step agents")
     assert public(model.agents[0]) >= words("sex state partners")
-
-
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_studys_result(name):
-    options, own = RESULTS[name]
-    result = getattr(fo, name)("sis", **options, **QUICK)
-    assert public(result) == words(f"{RESULT} model seed {own}")
-    assert arguments(result.save) == "folder"
-
-
-def test_a_fits_result():
-    counts = fo.solve("sis", times=range(1, 13))["I"].round().reset_index()
-    fit = fo.fit("sis", counts, measure="prevalence", estimate=["beta"], likelihood="poisson")
-    assert public(fit) == words(
-        f"{RESULT} model seed estimates counts fits posterior forecast elimination"
-    )
-    homes = pd.DataFrame({"chain": ["1", "1-1", "1-1-1", "1-2"], "size": 3, "households": 20})
-    assert public(fo.fit_households(homes)) == words(f"{RESULT} estimates counts p_value")
 
 
 def test_the_commands_and_their_flags():

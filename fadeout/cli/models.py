@@ -57,12 +57,16 @@ def _print_sbml(name: str | None, settings: list[str] | None, as_json: bool) -> 
 def _print_catalogue(as_json: bool) -> None:
     from stimodels.loading import catalogue, load
 
-    rows = [
-        {"name": each.name, "time": "steps" if each.discrete else "continuous", "about": each.about}
-        for each in map(load, catalogue())
-    ]
+    entries = [*map(load, catalogue())]
     if as_json:
-        print_json(rows)
-    else:
-        print_table({column: [row[column] for row in rows] for column in rows[0]})
-        print("\nTo start from one: fadeout models NAME > my-model.toml")
+        keys = ("name", "discrete", "about")
+        print_json([{key: getattr(each, key) for key in keys} for each in entries])
+        return
+    print_table(
+        {
+            "name": [each.name for each in entries],
+            "time": ["steps" if each.discrete else "continuous" for each in entries],
+            "about": [each.about for each in entries],
+        }
+    )
+    print("\nTo start from one: fadeout models NAME > my-model.toml")

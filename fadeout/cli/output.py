@@ -73,8 +73,7 @@ def _print_report(report: Report) -> None:
     console = _console()
     console.print(printable(report.title), style="bold")
     if report.settings:
-        settings = ", ".join(f"{name} {value}" for name, value in report.settings.items())
-        console.print(printable(settings), style="dim")
+        console.print(printable(report.settings_line), style="dim")
     tables = [(each.title, each.table) for each in report.sections if not each.page_only]
     for title, table in [*tables, (report.brief_title, report.brief)]:
         if not table.empty:

@@ -29,6 +29,8 @@ GREY = "#7f8792"
 # What theory says is always black and dashed; what runs show is in colour.
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.3}
 
+BELOW: Any = "outside lower center"  # where a figure's legend goes
+
 _WIDTH = 10.0  # inches
 _STYLE: Any = {
     "axes.spines.right": False,
@@ -97,8 +99,7 @@ def shared_legend(figure: FigureBase, grid: Sequence[Axes]) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     columns = len(entries) if len(entries) < 6 else 4
-    where: Any = "outside lower center"
-    figure.legend(entries.values(), entries.keys(), loc=where, ncols=columns)
+    figure.legend(entries.values(), entries.keys(), loc=BELOW, ncols=columns)
 
 
 def _draw(plate: Plate, figure: FigureBase) -> None:

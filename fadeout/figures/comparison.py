@@ -69,7 +69,7 @@ def _on_linear_noise(result: Comparison) -> str:
 
 def _selections(result: Comparison) -> list[str]:
     """Surviving runs are worth a picture of their own only if some runs are not."""
-    return ["all", "surviving"] if result.extinct["share"].any() else ["all"]
+    return ["all", "surviving"] if result.extinct["extinct"].any() else ["all"]
 
 
 def _bands(result: Comparison, figure: FigureBase) -> None:
@@ -135,9 +135,14 @@ def _paths(result: Comparison, figure: FigureBase) -> None:
     paths.legend()
 
     fading.fill_between(
-        extinct["time"], extinct["low"], extinct["high"], color=BLUE, alpha=0.2, lw=0
+        extinct["time"],
+        extinct["extinct_low"],
+        extinct["extinct_high"],
+        color=BLUE,
+        alpha=0.2,
+        lw=0,
     )
-    fading.plot(extinct["time"], extinct["share"], color=BLUE)
-    top = min(1, max(0.05, 1.2 * extinct["high"].max()))
+    fading.plot(extinct["time"], extinct["extinct"], color=BLUE)
+    top = min(1, max(0.05, 1.2 * extinct["extinct_high"].max()))
     fading.set(xlabel=time_label(model), ylabel="Runs extinct", ylim=(-0.02 * top, 1.02 * top))
     fading.yaxis.set_major_formatter(plain_percents())

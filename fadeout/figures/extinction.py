@@ -13,6 +13,7 @@ from fadeout.figures.canvas import BLUE, PALETTE, RED, THEORY, panels, plain_per
 from fadeout.figures.estimates import MARKERS, draw_estimates, use_log_scale
 from fadeout.reports.report import Plate
 from fadeout.studies.phrases import in_compartment
+from fadeout.uncertainty import columns_of
 from fadeout.wording import counted, number, time_label
 
 if TYPE_CHECKING:
@@ -61,14 +62,14 @@ def _fade_out(result: Extinction, figure: FigureBase) -> None:
         for index, name in enumerate(table["first_case"].unique()):
             rows = table[(table["varied"] == varied) & (table["first_case"] == name)]
             rows = rows.sort_values(varied)
-            theory = rows.set_index(varied)["theory"]
+            theory = rows.set_index(varied)["fade_out_theory"]
             if varied == "r0" and theory.iloc[0] == 1 and rows["r0"].max() > 1:
                 theory.loc[1.0] = 1.0  # the corner, which lies between two points
             axes.plot(theory.sort_index(), **THEORY, label="Branching theory")
             draw_estimates(
                 axes,
                 rows[varied],
-                rows[["fade_out", "low", "high"]],
+                rows[columns_of("fade_out")],
                 color=PALETTE[index % len(PALETTE)],
                 marker=MARKERS[index % len(MARKERS)],
                 label=f"Runs, first in {in_compartment(result.model, name)}",
@@ -97,15 +98,15 @@ def _sizes(result: Extinction, figure: FigureBase) -> None:
 
 def _durations(result: Extinction, figure: FigureBase) -> None:
     [axes], table = panels(figure, 1), result.durations
-    exact = table[np.isfinite(table["exact"])]
-    known, bounded = table[table["mean"].notna()], table[table["mean"].isna()]
+    mean = "mean_extinction_time"
+    exact = table[np.isfinite(table[f"{mean}_theory"])]
+    known, bounded = table[table[mean].notna()], table[table[mean].isna()]
     if len(exact):
-        axes.plot(exact["people"], exact["exact"], **THEORY, marker="_", label="Exact")
+        axes.plot(exact["people"], exact[f"{mean}_theory"], **THEORY, marker="_", label="Exact")
     if len(known):
-        estimates = known[["mean", "low", "high"]]
-        draw_estimates(axes, known["people"], estimates, color=BLUE, label="Runs")
+        draw_estimates(axes, known["people"], known[columns_of(mean)], color=BLUE, label="Runs")
     if len(bounded):
-        axes.plot(bounded["people"], bounded["low"], "^", color=RED, label="Runs: at least")
+        axes.plot(bounded["people"], bounded[f"{mean}_low"], "^", color=RED, label="Runs: at least")
     axes.set(xlabel="People", ylabel=time_label(result.model))
     use_log_scale(axes, "y")
     axes.legend()

@@ -37,7 +37,7 @@ def plates(fit: Fit) -> list[Plate]:
     drawn = [_curves_plate(fit)]
     if fit.posterior is not None:
         drawn.append(_posterior_plate(fit.posterior, fit.estimates))
-    if fit.forecast is not None and fit.elimination is not None and len(fit.elimination):
+    if fit.forecast is not None and fit.elimination is not None:
         drawn.append(_elimination_plate(fit.forecast, fit.elimination, fit._problem.found.clock))
     return drawn
 
@@ -132,15 +132,15 @@ def _elimination_plate(bands: pd.DataFrame, chances: pd.DataFrame, clock: Clock)
         people.set(ylabel="People infected", ylim=(0, None))
         ended.fill_between(
             chances["time"],
-            chances["low"],
-            chances["high"],
+            chances["eliminated_low"],
+            chances["eliminated_high"],
             color=RED,
             alpha=0.15,
             linewidth=0,
             label="Monte Carlo error",
         )
-        ended.plot(chances["time"], chances["chance"], color=RED)
-        top = min(1, max(0.05, 2 * chances["high"].max()))
+        ended.plot(chances["time"], chances["eliminated"], color=RED)
+        top = min(1, max(0.05, 2 * chances["eliminated_high"].max()))
         ended.set(ylabel="Chance of elimination by then", ylim=(-0.02 * top, 1.02 * top))
         ended.yaxis.set_major_formatter(plain_percents())
         for axes in grid:

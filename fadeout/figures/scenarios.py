@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from fadeout.figures.canvas import (
+    BELOW,
     BLUE,
     GREY,
     PALETTE,
@@ -93,13 +94,13 @@ def _prevalence(result: Scenarios, figure: FigureBase) -> None:
     level, change = panels(figure, 2)
     for index, (_, rows) in enumerate(result.prevalence.groupby("scenario", sort=False)):
         _draw_curve(level, rows, "prevalence", _style(index))
-        _draw_curve(change, rows, "change", _style(index))
-        level.plot(rows["time"], rows["ode"], **_THIN_THEORY)
+        _draw_curve(change, rows, "prevalence_change", _style(index))
+        level.plot(rows["time"], rows["prevalence_ode"], **_THIN_THEORY)
     level.set(xlabel=time_label(result.model), ylabel="Share of people infected", ylim=(0, None))
     change.set(xlabel=time_label(result.model), ylabel="Change from the baseline (points)")
     level.yaxis.set_major_formatter(plain_percents())
     change.yaxis.set_major_formatter(_points())
-    _legend(result, figure, with_theory=bool(result.prevalence["ode"].notna().any()))
+    _legend(result, figure, with_theory=bool(result.prevalence["prevalence_ode"].notna().any()))
 
 
 def _elimination(result: Scenarios, figure: FigureBase) -> None:
@@ -134,10 +135,9 @@ def _legend(result: Scenarios, figure: FigureBase, *, with_theory: bool) -> None
     if with_theory:
         labels.append(f"The {equations_name(result.model)}")
         lines.append(Line2D([], [], **THEORY))
-    where: Any = "outside lower center"
     columns = len(labels) if sum(len(each) + 8 for each in labels) < 120 else _LEGEND_COLUMNS
     # Matplotlib may drop a label that begins with _, so the names are put in afterwards.
-    legend = figure.legend(lines, ["-"] * len(lines), loc=where, ncols=columns)
+    legend = figure.legend(lines, ["-"] * len(lines), loc=BELOW, ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
 

@@ -17,6 +17,7 @@ from fadeout.figures.estimates import draw_estimates
 from fadeout.figures.sweep_maps import label_setting, panel_grid
 from fadeout.reports.report import Plate
 from fadeout.studies.sweep.report import labels
+from fadeout.uncertainty import columns_of
 from fadeout.wording import equations_name
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ def _curve(result: Sweep, axes: Axes, name: str) -> None:
     column = next(iter(result._space.varied), str(result.table.columns[0]))
     rows = (result._search or result).table.sort_values(column)
     if len(rows) < 8:
-        estimates = rows[[name, f"{name}_low", f"{name}_high"]]
+        estimates = rows[columns_of(name)]
         draw_estimates(axes, rows[column], estimates, color=BLUE, linestyle="-", label="Runs")
     else:
         band = rows[f"{name}_low"], rows[f"{name}_high"]

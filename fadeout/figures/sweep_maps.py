@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from fadeout.figures.canvas import THEORY, panels, plain_numbers, plain_percents
+from fadeout.figures.canvas import BELOW, THEORY, panels, plain_numbers, plain_percents
 from fadeout.figures.estimates import use_log_scale
 from fadeout.studies.sweep.report import labels
 from stimodels.dynamics import Floats
@@ -73,8 +73,7 @@ def draw(result: Sweep, figure: FigureBase) -> None:
         label_setting(result, axes, "x", x)
         label_setting(result, axes, "y", y)
     if crosses:
-        where: Any = "outside lower center"
-        figure.legend([Line2D([], [], **THEORY)], ["R0 = 1"], loc=where)
+        figure.legend([Line2D([], [], **THEORY)], ["R0 = 1"], loc=BELOW)
 
 
 def _edges(values: Floats) -> Floats:

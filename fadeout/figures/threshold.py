@@ -21,6 +21,7 @@ from fadeout.figures.canvas import (
 )
 from fadeout.figures.estimates import MARKERS, draw_estimates
 from fadeout.reports.report import Plate
+from fadeout.uncertainty import columns_of
 
 if TYPE_CHECKING:
     from fadeout.studies.threshold import Threshold
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 def plates(result: Threshold) -> list[Plate]:
     return [
         Plate(
-            "sweep",
+            "outbreaks",
             f"Sweeping {result.parameter}",
             "Bars are 95% intervals. Theory is the branching process on the left, and the "
             "equations on the right. The larger the population, the sharper the turn at R0 = 1.",
@@ -47,7 +48,7 @@ def plates(result: Threshold) -> list[Plate]:
 
 
 def _sweep(result: Threshold, figure: FigureBase) -> None:
-    table, analytical = result.table, result.thresholds["analytical"].iloc[0]
+    table, analytical = result.table, result.thresholds["threshold_theory"].iloc[0]
     level = (
         ("The endemic level", "Infected") if result.endemic else ("One outbreak's size", "Cases")
     )
@@ -62,13 +63,13 @@ def _sweep(result: Threshold, figure: FigureBase) -> None:
             draw_estimates(
                 axes,
                 rows["value"],
-                rows[[name, f"{name}_low", f"{name}_high"]],
+                rows[columns_of(name)],
                 color=PALETTE[index % len(PALETTE)],
                 marker=MARKERS[index % len(MARKERS)],
                 markerfacecolor="none",
                 label=f"{people:,.0f} people",
             )
-        theory = rows.set_index("value")[f"{name}_theory"]
+        theory = rows.set_index("value")["outbreak_theory" if name == "outbreak" else "level_ode"]
         if theory.index.min() <= analytical <= theory.index.max():
             axes.axvline(analytical, color=GREY, linewidth=1, label="R0 = 1")
             if not theory.all():  # it leaves 0 at the threshold itself, between two values
@@ -84,8 +85,8 @@ def _sweep(result: Threshold, figure: FigureBase) -> None:
 def _thresholds(result: Threshold, figure: FigureBase) -> None:
     [axes], table = panels(figure, 1), result.thresholds
     places = np.arange(len(table))
-    axes.axhline(table["analytical"].iloc[0], **THEORY, label="R0 = 1")
-    draw_estimates(axes, places, table[["estimate", "low", "high"]], color=BLUE, label="Runs")
+    axes.axhline(table["threshold_theory"].iloc[0], **THEORY, label="R0 = 1")
+    draw_estimates(axes, places, table[columns_of("threshold")], color=BLUE, label="Runs")
     axes.set_xticks(places, [f"{people:,}" for people in table["people"]])
     axes.set(xlabel="People", ylabel=result.parameter, xlim=(-0.5, len(table) - 0.5))
     axes.legend()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from deterministic.trajectories import trajectory
 from fadeout.fitting import profiles
-from fadeout.fitting.problem import Problem, unused_name
+from fadeout.fitting.problem import Problem
 from fadeout.fitting.profiles import End, Profiler
 from fadeout.fitting.search import Search, Summit
 from fadeout.fitting.starts import region
@@ -79,7 +79,7 @@ def _intervals(
     best, names = profiler.best.point, problem.names
     quantities = {name: profiles.unknown(at, len(names)) for at, name in enumerate(names)}
     if 0 < problem.r0_at(best) < math.inf:
-        quantities[unused_name(problem.model, "R0")] = profiles.derived(problem.r0_at, best)
+        quantities[problem.r0_name] = profiles.derived(problem.r0_at, best)
     ends = {}
     with progress("Intervals", len(quantities)) as show:
         for name, quantity in quantities.items():

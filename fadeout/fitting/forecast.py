@@ -14,7 +14,7 @@ from fadeout.fitting.posterior import Posterior
 from fadeout.fitting.problem import Problem
 from fadeout.progress import progress
 from fadeout.simulation import simulate
-from fadeout.uncertainty import share_interval
+from fadeout.uncertainty import as_columns, share_interval
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, LimitError, quoted
 from stimodels.expressions import TIME, Formula
@@ -31,7 +31,7 @@ _MOST_CASES = 1e11  # over all runs
 @dataclass(frozen=True)
 class Forecast:
     bands: pd.DataFrame  # of each series as it would be reported, and of `INFECTED`
-    elimination: pd.DataFrame  # empty if the model names no infected compartments
+    elimination: pd.DataFrame | None  # None if the model names no infected compartments
     runs: int
     draws: int
 
@@ -110,13 +110,13 @@ def forecast(
         when = dates[:-1][is_whole] if series.is_incidence else dates[1:]
         bands.append(_bands(series.name, when, _reported(true, fractions, sizes, random)))
     if not model.infected:
-        return Forecast(pd.concat(bands, ignore_index=True), pd.DataFrame(), runs, draws)
+        return Forecast(pd.concat(bands, ignore_index=True), None, runs, draws)
     bands.append(_bands(INFECTED, dates, infected))
     ended = np.concatenate([each for _, each in parts])
     chances = (ended[:, None] <= times).mean(axis=0)
     # The runs of one draw are alike, so only the draws count as independent.
-    low, high = share_interval(chances * draws, draws)
-    elimination = pd.DataFrame({"time": dates, "chance": chances, "low": low, "high": high})
+    shares_gone = chances, *share_interval(chances * draws, draws)
+    elimination = pd.DataFrame({"time": dates, **as_columns("eliminated", shares_gone)})
     return Forecast(pd.concat(bands, ignore_index=True), elimination, runs, draws)
 
 

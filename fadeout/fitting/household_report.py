@@ -5,12 +5,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import with_interval
 from fadeout.wording import counted, number, significance
 
 if TYPE_CHECKING:
     from fadeout.fitting.households import HouseholdFit
 
 _REJECTED_BELOW = 0.05
+_FEW_HOUSEHOLDS = 50
 _MEANINGS = {
     "p": "The chance that one case infects one housemate",
     "community": "Each person's chance of infection from outside the household",
@@ -28,7 +30,7 @@ def household_report(fit: HouseholdFit) -> Report:
     return Report(
         title=f"{name} fitted to {counted(len(fit._households), 'household')}",
         model=None,
-        settings={},
+        settings={"model": fit._model},
         finding=[fit._households.reading, " ".join(_estimates(fit)), _verdict(fit, name)],
         brief=fit.counts.round({"expected": 1}),
         brief_title="Households with each outcome",
@@ -47,8 +49,8 @@ def _estimates(fit: HouseholdFit) -> list[str]:
     return [
         f"{_MEANINGS[name]}, {name}, is not determined by these data."
         if (low, high) == (0, 1)
-        else f"{_MEANINGS[name]}, {name}, is {number(estimate)} (95% interval {number(low)} to "
-        f"{number(high)}), so the chance of escape is {number(1 - estimate)}."
+        else f"{_MEANINGS[name]}, {name}, is {with_interval((estimate, low, high))}, so the "
+        f"chance of escape is {number(1 - estimate)}."
         for name, estimate, low, high in fit.table.itertuples(index=False)
     ]
 
@@ -62,10 +64,13 @@ def _verdict(fit: HouseholdFit, name: str) -> str:
         f"{significance(p_value)}"
     )
     if p_value >= _REJECTED_BELOW:
-        return f"The counts are as close to those expected as chance allows ({test})."
+        text = f"The counts are as close to those expected as chance allows ({test})."
+        if (households := len(fit._households)) < _FEW_HOUSEHOLDS:
+            text += f" With only {households} households, no more than a gross misfit would show."
+        return text
     counts = fit.counts
     gaps = (counts["observed"] - counts["expected"]) ** 2 / counts["expected"].clip(lower=1)
-    susceptibles, _, outcome, observed, expected = counts.iloc[int(gaps.argmax())]
+    susceptibles, _, outcome, observed, expected = [*counts.itertuples(False)][gaps.argmax()]
     what = f"the chain {outcome}" if "chain" in counts else f"{outcome} infected"
     return (
         f"{name} does not fit these data, and is rejected ({test}). Of the households with "

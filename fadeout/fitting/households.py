@@ -15,6 +15,7 @@ from fadeout.fitting.household_report import household_report
 from fadeout.reports.report import Report
 from fadeout.studies.result import Result
 from fadeout.tables.table import Data, as_table
+from fadeout.uncertainty import columns_of
 from stimodels.errors import FadeoutError, located
 
 MODELS = ("reed-frost", "greenwood")
@@ -58,7 +59,7 @@ class Test(NamedTuple):
     """Pearson's test of fit. With no degrees of freedom there is none, and `p_value` is NaN."""
 
     chi_square: float
-    degrees: int
+    degrees_of_freedom: int
     p_value: float
 
 
@@ -67,7 +68,7 @@ class HouseholdFit(Result):
 
     Attributes:
         estimates: `p`, and `community` if it was asked for.
-        table: Each estimate with its 95% profile interval, `low` to `high`.
+        table: Each `parameter`'s `estimate`, with its 95% profile interval.
         counts: The observed and expected households with each outcome.
         p_value: Of the test of fit; small if the model does not fit.
     """
@@ -89,7 +90,7 @@ class HouseholdFit(Result):
                 (name, value, *_interval(profiles[name], value, top))
                 for name, value in self.estimates.items()
             ],
-            columns=["parameter", "estimate", "low", "high"],
+            columns=["parameter", *columns_of("estimate")],
         )
         spread = self._spread(*self.estimates.values())
         kinds = [self._expected(spread, kind) for kind in households.counts]
@@ -125,8 +126,8 @@ class HouseholdFit(Result):
         else:
             outcomes = [(size,) if size else () for size in range(susceptibles + 1)]
         chances = self._chances(spread, kind, outcomes)
-        rows = [
-            (_spelled(kind, each) if are_chains else str(sum(each)), seen[each], total * chance)
+        rows: list[tuple[str | int, int, float]] = [
+            (_spelled(kind, each) if are_chains else sum(each), seen[each], total * chance)
             for each, chance in zip(outcomes, chances, strict=True)
         ]
         others, rest = total - sum(seen[each] for each in outcomes), max(1 - sum(chances), 0)

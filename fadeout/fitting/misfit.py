@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-FALSE_ALARMS = 0.01
+from fadeout.uncertainty import FALSE_ALARMS
+
 _LEAST_ROWS = 5
 
 

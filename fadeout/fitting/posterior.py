@@ -106,8 +106,7 @@ def sample(
     walkers, unknowns = places.shape
     moves = _moves(search.problem, unknowns)
     sampler = emcee.EnsembleSampler(walkers, unknowns, density, moves=moves, vectorize=True)
-    sampler.random_state = random.get_state()
-    state = emcee.State(places)
+    state = emcee.State(places, random_state=random.get_state())
     with progress("Posterior", most_steps) as show:
         while (done := sampler.iteration) < most_steps:
             leg = min(max(_LEG, done // 5), most_steps - done)

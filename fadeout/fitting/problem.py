@@ -33,6 +33,7 @@ class Problem:
     ) -> None:
         self.model, self.found, self.reporting = model, found, reporting
         self.reporting_name = unused_name(model, "reporting")
+        self.r0_name = unused_name(model, "r0")
         names = self._usual() if estimate is None else self._checked(estimate)
         self.settings = [name for name in names if name != self.reporting_name]
         self.names = self.settings + [self.reporting_name] * (self.reporting_name in names)

@@ -9,6 +9,7 @@ from scipy import special
 
 from fadeout.fitting.search import STEP, Search, Summit, Tether
 from fadeout.fitting.starts import REACH
+from fadeout.uncertainty import NINETEEN_IN_TWENTY
 from stimodels.dynamics import Floats
 
 _MOST_STEPS = 25
@@ -59,7 +60,7 @@ def cutoff(counts: int, unknowns: int, is_poisson: bool) -> float:
     Student's interval in a linear model, without which intervals from few counts are too short.
     """
     if is_poisson:
-        return float(special.ndtri(0.975))
+        return NINETEEN_IN_TWENTY
     spare = counts - unknowns
     return math.sqrt(counts * math.log1p(special.stdtrit(spare, 0.975) ** 2 / spare))
 

@@ -21,6 +21,7 @@ from fadeout.fitting.series_report import series_report
 from fadeout.reports.report import Report
 from fadeout.studies.result import Result
 from fadeout.tables.table import Data, as_table
+from fadeout.uncertainty import as_columns, columns_of
 from stimodels import quantities
 from stimodels.errors import FadeoutError, LimitError, located
 from stimodels.frozen import Frozen
@@ -112,16 +113,16 @@ class Fit(Result):
     """A model fitted to counts over time.
 
     Attributes:
-        estimates: Each unknown, `R0` if the model has one, and the negative binomial's size as
+        estimates: Each unknown, `r0` if the model has one, and the negative binomial's size as
             `dispersion`.
-        table: Each estimate with its 95% profile interval, `low` to `high`, and whether the data
-            have `determined` it. A posterior adds its own quantiles and diagnostics.
+        table: Each `parameter`'s `estimate` with its 95% profile interval, and whether the data
+            have `determined` it. A posterior adds its median, interval and diagnostics.
         model: The model with the estimates in it. Its time 0 is when the data begin.
         counts: The observed and expected counts.
         fits: False if the counts reject the model.
         posterior: A row a draw; or None, as are the next two, if it was not asked for.
         forecast: The mean and quantiles of the counts to come, and of all who are infected.
-        elimination: The chance that by each time the infection has died out.
+        elimination: The share of runs `eliminated` by each time. It needs an `infected` list.
     """
 
     def __init__(
@@ -173,8 +174,8 @@ class Fit(Result):
     def _draws(self, sampled: Posterior) -> pd.DataFrame:
         problem = self._problem
         draws = pd.DataFrame(np.exp(sampled.points), columns=problem.names)
-        if (name := unused_name(problem.model, "R0")) in self._estimation.values:
-            draws[name] = [*map(problem.r0_at, sampled.points)]
+        if problem.r0_name in self._estimation.values:
+            draws[problem.r0_name] = [*map(problem.r0_at, sampled.points)]
         if self._size_name in self.estimates:
             draws[self._size_name] = sampled.sizes
         return draws
@@ -185,11 +186,11 @@ class Fit(Result):
             ends = self._estimation.ends.get(name)
             low, high = (end.value for end in ends) if ends else (math.nan, math.nan)
             rows.append((name, value, low, high, not high >= _WIDEST * low))
-        table = pd.DataFrame(rows, columns=["parameter", "estimate", "low", "high", "determined"])
+        table = pd.DataFrame(rows, columns=["parameter", *columns_of("estimate"), "determined"])
         if self._sampled is None or self.posterior is None:
             return table
-        for column, share in (("median", 0.5), ("low", 0.025), ("high", 0.975)):
-            table[f"posterior_{column}"] = table["parameter"].map(self.posterior.quantile(share))
+        for column, share in as_columns("posterior", (0.5, 0.025, 0.975)).items():
+            table[column] = table["parameter"].map(self.posterior.quantile(share))
         for column in ("r_hat", "effective_draws"):
             names = [*self._problem.names, self._size_name]
             values = dict(zip(names, getattr(self._sampled, column), strict=False))

@@ -10,9 +10,10 @@ import pandas as pd
 
 from fadeout.fitting.forecast import INFECTED
 from fadeout.fitting.posterior import GOOD_DRAWS, GOOD_R_HAT
-from fadeout.fitting.problem import unused_name
 from fadeout.fitting.starts import REACH
 from fadeout.reports.report import Plate, Report
+from fadeout.studies.phrases import plain_setting, with_interval
+from fadeout.uncertainty import FEW_RUNS, columns_of, estimate_in
 from fadeout.wording import counted, listed, number, percent, significance
 from stimodels.structure import timed_transitions
 
@@ -43,8 +44,8 @@ def series_report(fit: Fit) -> Report:
     facts = {"estimates": fit.estimates, "fits": fit.fits, "log_likelihood": best.log_likelihood}
     if fit._sampled:
         facts["converged"] = fit._sampled.converged
-    if fit.elimination is not None and len(fit.elimination):
-        facts["chance_of_elimination"] = fit.elimination["chance"].iloc[-1]
+    if fit.elimination is not None:
+        facts["eliminated"] = estimate_in(fit.elimination.iloc[-1], "eliminated")._asdict()
     paragraphs = [
         problem.found.notes,
         _verdict(fit),
@@ -61,7 +62,7 @@ def series_report(fit: Fit) -> Report:
             **(
                 {}
                 if problem.reporting_name in problem.names
-                else {"reporting": f"{problem.reporting:g}"}
+                else {"reporting": plain_setting(problem.reporting)}
             ),
             **({"runs": fit._ahead.runs} if fit._ahead else {}),
             **({"seed": fit.seed} if fit._sampled else {}),
@@ -70,7 +71,7 @@ def series_report(fit: Fit) -> Report:
         brief=_brief(fit),
         brief_title="Estimates and their 95% intervals"
         + (", then the posterior" if fit._sampled else ""),
-        tables={name: table for name, table in tables.items() if table is not None and len(table)},
+        tables={name: table for name, table in tables.items() if table is not None},
         files={"fitted.toml": str(fit.model)},
         plates=plates,
         facts=facts,
@@ -79,14 +80,14 @@ def series_report(fit: Fit) -> Report:
 
 
 def _brief(fit: Fit) -> pd.DataFrame:
-    brief = fit.table[["parameter", "estimate", "low", "high"]].copy()
-    has_interval = fit.table["low"].notna()
+    brief = fit.table[["parameter", *columns_of("estimate")]]
+    brief = brief.rename(columns=lambda name: name.removeprefix("estimate_"))
+    has_interval = brief["low"].notna()
     brief["determined"] = np.where(
         has_interval, np.where(fit.table["determined"], "yes", "no"), "-"
     )
     if fit._sampled:
-        for heading, column in (("median", "median"), ("2.5%", "low"), ("97.5%", "high")):
-            brief[heading] = fit.table[f"posterior_{column}"]
+        brief[["median", "2.5%", "97.5%"]] = fit.table[columns_of("posterior")]
     return brief
 
 
@@ -128,7 +129,7 @@ def _verdict(fit: Fit) -> list[str]:
 
 
 def _reproduction(fit: Fit) -> list[str]:
-    name = unused_name(fit._problem.model, "R0")
+    name = fit._problem.r0_name
     if fit.model.infected and timed_transitions(fit.model):
         return ["No R0 is given, as the rates depend on the time t."]
     if name not in fit._estimation.values:
@@ -142,8 +143,7 @@ def _reproduction(fit: Fit) -> list[str]:
         meaning = "It is below 1, so in the equations the infection dies out."
     else:
         meaning = "The data cannot tell whether it is above 1, where the infection can take hold."
-    value, low_end, high_end = map(_near_one, (fit.estimates[name], low, high))
-    stated = f"R0 is {value} (95% interval {low_end} to {high_end})."
+    stated = f"R0 is {with_interval((fit.estimates[name], low, high), _near_one)}."
     return [stated, meaning] if fit.fits else [stated]
 
 
@@ -156,7 +156,8 @@ def _near_one(value: float) -> str:
 def _undetermined(fit: Fit) -> list[str]:
     estimation, names = fit._estimation, fit._problem.names
     loose = [*fit.table.loc[~fit.table["determined"], "parameter"]]
-    sentences = [f"The data do not determine {listed(loose)}."] if loose else []
+    spelled = ["R0" if name == fit._problem.r0_name else name for name in loose]
+    sentences = [f"The data do not determine {listed(spelled)}."] if loose else []
     told: set[str] = set()
     for name in filter(names.__contains__, loose):
         if name not in told and (trade := _trade_off(fit, name, loose)):
@@ -223,18 +224,22 @@ def _convergence(fit: Fit) -> list[str]:
 
 def _outlook(fit: Fit) -> list[str]:
     ahead, clock = fit._ahead, fit._problem.found.clock
-    if ahead is None or ahead.elimination.empty:
+    if ahead is None or ahead.elimination is None:
         return []
     last = ahead.elimination.iloc[-1]
+    chance, low, high = map(percent, estimate_in(last, "eliminated"))
     people = ahead.bands[ahead.bands["series"] == INFECTED].iloc[-1]
     when = (
         "the start of " if clock.kind == "year" and last["time"] % 1 == 0 else ""
     ) + clock.spell(last["time"])
+    spread = (
+        f"Nine runs in ten then have from {number(people['q05'])} to {number(people['q95'])} "
+        f"people infected, with a median of {number(people['median'])}."
+    )
     return [
         f"If the parameters stay as they are, the chance of elimination by {when} is "
-        f"{percent(last['chance'])} (Monte Carlo error leaves {percent(last['low'])} to "
-        f"{percent(last['high'])}). Nine runs in ten then have from {number(people['q05'])} to "
-        f"{number(people['q95'])} people infected, with a median of {number(people['median'])}."
+        f"{chance} (Monte Carlo error leaves {low} to {high}).",
+        spread if ahead.runs >= FEW_RUNS else "More runs would tell how many are infected then.",
     ]
 
 

@@ -51,3 +51,12 @@ class Report:
     method: str = ""
     sections: Sequence[Section] = ()
     files: Mapping[str, str] = field(default_factory=dict)  # other text to save, by file name
+
+    @property
+    def settings_line(self) -> str:
+        """As in "runs 100, seed 1, contacts network, mean_degree 4"."""
+        flat = dict(self.settings)
+        contacts = dict(flat.pop("contacts", {}))
+        if contacts:
+            flat |= {"contacts": contacts.pop("kind"), **contacts}
+        return ", ".join(f"{name} {value}" for name, value in flat.items())

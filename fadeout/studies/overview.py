@@ -11,8 +11,8 @@ import pandas as pd
 from deterministic.shortfalls import at_risk
 from fadeout.equations import left_out_note, shortfall_note, solution
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.phrases import counted_runs, individual_settings, leaping_note, plain_setting
-from fadeout.uncertainty import share_interval
+from fadeout.studies.phrases import counted_runs, leaping_note, run_settings
+from fadeout.uncertainty import Estimate, share_estimate
 from fadeout.wording import listed, moment, number, percent
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
@@ -53,34 +53,37 @@ def overview(ensemble: Ensemble, *, with_paths: bool = False) -> Report:
         brief_title="Outcomes of a run",
         tables=tables,
         plates=plates,
-        facts={"share_extinct": outcomes["extinction_time"].notna().mean()},
+        facts={"eliminated": eliminated(ensemble)._asdict()},
     )
 
 
 def settings_of(ensemble: Ensemble) -> dict[str, Any]:
-    until, scale = map(plain_setting, (ensemble.until, ensemble.scale))
-    settings = {"runs": len(ensemble), "seed": ensemble.seed, "until": until, "scale": scale}
-    return settings | individual_settings(ensemble.model, ensemble.engine)
+    arguments = {name: getattr(ensemble, name) for name in ("seed", "until", "scale")}
+    return run_settings(ensemble.model, ensemble.engine, runs=len(ensemble), **arguments)
+
+
+def eliminated(ensemble: Ensemble) -> Estimate:
+    """The share of runs that have had a moment with nobody infected."""
+    return share_estimate(ensemble.outcomes["extinction_time"].notna().to_numpy())
 
 
 def fade_out(ensemble: Ensemble) -> str:
     """A paragraph on how many runs lost the infection, and when."""
-    model, runs = ensemble.model, len(ensemble)
+    model, share = ensemble.model, eliminated(ensemble)
     times = ensemble.outcomes["extinction_time"].dropna()
     who = "The infection" if model.infected else "The population"
     by = f" by {moment(model, ensemble.until)}" if ensemble.until < math.inf else ""
-    low, high = (percent(float(each)) for each in share_interval(len(times), runs))
+    low, high = percent(share.low), percent(share.high)
     if times.empty:
         text = f"{who} died out in no run{by} (95% interval: up to {high})."
     elif times.max() == 0:
         text = f"Nobody is {'infected' if model.infected else 'present'} at the start."
     else:
-        share = f"{percent(len(times) / runs)} of runs{by} (95% interval {low} to {high})"
+        which = f"{percent(share.value)} of runs{by} (95% interval {low} to {high})"
+        if share.value == 1:
+            which = f"every run{by} (95% interval: from {low})"
         median = moment(model, times.quantile(0.5, interpolation="lower"))
-        text = (
-            f"{who} died out in {f'every run{by}' if len(times) == runs else share}; "
-            f"in half of those, by {median}."
-        )
+        text = f"{who} died out in {which}; in half of those, by {median}."
     if not model.infected:
         text += " The model has no `infected` list, so extinction means that nobody is left."
     return text

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from fadeout.classes import set_apart
+from fadeout.uncertainty import FEW_RUNS
 from fadeout.wording import counted, listed, moment, number, time_label
 from stimodels.model import Model
 from stimodels.people.edge_lists import edge_list
@@ -75,12 +76,31 @@ def leaping_note(engine: str) -> list[str]:
     return [note] if engine == "tau" else []
 
 
-def individual_settings(model: Model, engine: str) -> dict[str, Any]:
+def few_runs_note(runs: int | None) -> list[str]:
+    """A paragraph, if there are too few runs for Student's intervals to be trusted."""
+    if runs is None or runs >= FEW_RUNS:
+        return []
+    return [
+        f"With only {runs} runs for each estimate, all this is rough. An interval about a mean is "
+        "far too narrow if those runs happened to miss one of the infection's fates. Make more."
+    ]
+
+
+def caveats(model: Model, engine: str, runs: int | None) -> list[str]:
+    """What to know of any study that sets estimates from runs beside theory."""
+    return [*few_runs_note(runs), *leaping_note(engine), *mean_field_note(model)]
+
+
+def run_settings(model: Model, engine: str, **arguments: Any) -> dict[str, Any]:
+    """A report's settings: the `arguments` that are not None, the engine, and any contacts."""
+    settings = {name: plain_setting(each) for name, each in arguments.items() if each is not None}
+    settings["engine"] = engine
     if model.contacts:
-        return model.contacts.settings() | ({"engine": engine} if engine == "tau" else {})
-    return {} if engine == "counts" else {"engine": engine}
+        contacts = model.contacts.settings()
+        settings["contacts"] = {"kind": contacts.pop("contacts"), **contacts}
+    return settings
 
 
-def plain_setting(value: float) -> float:
+def plain_setting(value: Any) -> Any:
     """A setting as a user would type it: 1, and not 1.0."""
-    return int(value) if value % 1 == 0 else value
+    return int(value) if isinstance(value, float) and value % 1 == 0 else value

@@ -181,16 +181,17 @@ def test_outbreaks_start_with_control_in_place(file_with, features):
     options = {"parameter": "gamma", "values": [1], "cases": [1], "scales": [0.05], "scale": 50}
     result = fo.extinction(file_with(features), runs=3000, seed=1, **options)
     row, lasting = result.table.iloc[0], result.durations.iloc[0]
-    assert (row["r0"], row["theory"]) == pytest.approx((2, 0.5))
+    assert (row["r0"], row["fade_out_theory"]) == pytest.approx((2, 0.5))
     assert stats.binomtest(row["minor"], 3000, 0.5).pvalue > ALPHA
-    assert abs(lasting["mean"] - lasting["exact"]) < lasting["high"] - lasting["low"]
+    mean, low, high, exact = lasting.filter(like="mean_extinction_time")
+    assert abs(mean - exact) < high - low
 
 
 def test_a_threshold_can_be_one_of_coverage(file_with):
     options = {"parameter": "condoms.coverage", "values": [0.4, 0.6, 0.9], "scales": [50]}
     result = fo.threshold(file_with("condoms"), runs=200, seed=1, **options)
-    assert result.thresholds["analytical"].item() == pytest.approx(2 / 3)
-    assert result.thresholds["estimate"].item() == pytest.approx(2 / 3, abs=0.02)
+    assert result.thresholds["threshold_theory"].item() == pytest.approx(2 / 3)
+    assert result.thresholds["threshold"].item() == pytest.approx(2 / 3, abs=0.02)
 
 
 @pytest.mark.parametrize("features", ["stage", "stage screening", "network condoms"])
@@ -199,7 +200,7 @@ def test_a_thresholds_theory_is_that_of_the_functions(file_with, features):
     result = fo.threshold(model, parameter="gamma", values=[1, 9], scales=[1], runs=2, seed=1)
     row = result.table.iloc[0]
     assert row["r0"] == pytest.approx(fo.r0(model))
-    assert 100 * row["level_theory"] == pytest.approx(fo.equilibria(model)["I"].iloc[-1])
+    assert 100 * row["level_ode"] == pytest.approx(fo.equilibria(model)["I"].iloc[-1])
 
 
 def test_convergence_can_raise_the_first_cases_of_a_vaccinated_population(file_with, monkeypatch):

@@ -27,7 +27,7 @@ def test_the_table_is_what_the_paths_and_the_ode_give():
     assert_allclose(overall["gap_se"], stats.sem(paths), atol=1e-9)
     assert_allclose(surviving["mean"], paths.mean(axis=0, where=paths > 0))
     assert_allclose(surviving["gap_se"], stats.sem(np.ma.masked_equal(paths, 0)), atol=1e-9)
-    assert_allclose(result.extinct["share"], (paths == 0).mean(axis=0))
+    assert_allclose(result.extinct["extinct"], (paths == 0).mean(axis=0))
 
 
 @pytest.mark.parametrize(("b", "start", "runs"), [(0.2, 1, 300), (1, 1, 300), (1, 200, 30)])
@@ -49,7 +49,7 @@ def test_fade_out_is_reported_and_extinct_runs_stay_in_the_mean():
     result = fo.compare("sir", runs=4000, seed=1, until=8)
     assert "poor guide" in result.finding
     assert "surviving runs" in result.finding
-    assert result.extinct["low"].iloc[-1] < 0.5 < result.extinct["high"].iloc[-1]
+    assert result.extinct["extinct_low"].iloc[-1] < 0.5 < result.extinct["extinct_high"].iloc[-1]
 
 
 @pytest.mark.parametrize("values", [{"r": 0.0002}, {"I": 0}, {"S": 0}, {"S": 0, "I": 0}])

@@ -60,8 +60,9 @@ def test_the_extinction_study_follows_timed_stages(make_model):
     options = {"parameter": "r", "values": [0.002], "cases": [1], "scales": [0.01]}
     result = fo.extinction(make_model(GAMMA), runs=1500, seed=1, **options)
     row, lasting = result.table.iloc[0], result.durations.iloc[0]
-    assert row["low"] < row["theory"] < row["high"] < 0.45
-    assert lasting["low"] < lasting["exact"] < lasting["high"]
+    assert row["fade_out_low"] < row["fade_out_theory"] < row["fade_out_high"] < 0.45
+    _, low, high, exact = lasting.filter(like="mean_extinction_time")
+    assert low < exact < high
 
 
 def test_the_threshold_study_finds_that_of_a_network():
@@ -69,8 +70,8 @@ def test_the_threshold_study_finds_that_of_a_network():
     model = fo.load("sir").set(contacts="network", degrees=[0, 0, 0, 1])
     values = [0.001, 0.002, 0.003, 0.004, 0.006]
     result = fo.threshold(model, parameter="r", values=values, scales=[3], runs=100, seed=1)
-    assert result.thresholds["estimate"].item() == pytest.approx(0.003, rel=0.15)
-    assert result.thresholds["analytical"].item() == pytest.approx(0.001)
+    assert result.thresholds["threshold"].item() == pytest.approx(0.003, rel=0.15)
+    assert result.thresholds["threshold_theory"].item() == pytest.approx(0.001)
     assert "everyone meet everyone" in result.finding
 
 
@@ -95,7 +96,7 @@ def test_the_command_line_takes_contacts_and_saves_a_history(tmp_path):
     runs = fo.simulate(
         fo.load("sis").set(contacts="network", degrees=[0, 0.5, 0.5]), runs=3, seed=1
     )
-    assert json.loads(done.out)["contacts"] == "network"
+    assert json.loads(done.out)["contacts"]["kind"] == "network"
     assert pd.read_csv(tmp_path / "outcomes.csv", index_col="run")["events"].equals(
         runs.outcomes["events"]
     )

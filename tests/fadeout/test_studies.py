@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import fadeout as fo
-from fadeout.uncertainty import NINETEEN_IN_TWENTY
+from fadeout.uncertainty import NINETEEN_IN_TWENTY, columns_of, estimate_in
 from tests import models
 from tests.laws import Z
 
@@ -42,7 +42,7 @@ def test_linear_rates_have_a_binomial_error_and_no_bias_even_from_a_rounded_star
     model = make_model('initial = { X = 1.04 }\ntransitions = { go = "X -> : log(2) * X" }')
     result = fo.convergence(model, scales=[10, 100, 1000], times=[0, 1], runs=20_000, seed=1)
     errors = [stats.binom(n, 0.5).expect(lambda k, n=n: abs(k / n - 0.5)) for n in (10, 104, 1040)]
-    assert_within(result.table[["error", "error_low", "error_high"]], errors)
+    assert_within(result.table[columns_of("error")], errors)
     assert math.isnan(result.bias_slope.value)
     assert "has no slope" in result.finding
 
@@ -81,10 +81,12 @@ def test_fade_out_by_sex_and_number_and_the_censored_time_to_extinction():
     assert list(table["group"]) == ["men", "women"] * 4
     assert_allclose(table["r0"], [1.5] * 4 + [0.75] * 2 + [3] * 2)
     ones = np.array([0.7058824, 0.6296296])
-    assert_allclose(table["theory"][:6], [*ones, *ones**3, 1, 1], rtol=1e-6)
-    assert_within(table[["fade_out", "low", "high"]], table["theory"])
-    assert_allclose(durations["exact"], [38.18512, 2299.743], rtol=1e-6)
-    assert_within(durations[["mean", "low", "high"]], durations["exact"])
+    assert_allclose(table["fade_out_theory"][:6], [*ones, *ones**3, 1, 1], rtol=1e-6)
+    assert_within(table[columns_of("fade_out")], table["fade_out_theory"])
+    assert_allclose(durations["mean_extinction_time_theory"], [38.18512, 2299.743], rtol=1e-6)
+    assert_within(
+        durations[columns_of("mean_extinction_time")], durations["mean_extinction_time_theory"]
+    )
     assert durations["censored"].iloc[-1] > 300
 
 
@@ -93,24 +95,24 @@ def test_minor_outbreaks_are_those_of_the_exact_final_size():
     result = fo.extinction("reed-frost", runs=40_000, seed=1, **options)
     critical = fo.final_size_distribution(fo.load("reed-frost").set(p=0.001))
     assert result.cutoff == 100
-    assert_within(result.table[["fade_out", "low", "high"]], [0.2038897, critical[:100].sum()])
+    assert_within(result.table[columns_of("fade_out")], [0.2038897, critical[:100].sum()])
 
 
 def test_runs_cut_short_are_neither_minor_nor_major_and_give_no_mean():
     result = fo.extinction("sir", cases=[1], scales=[0.1], runs=500, seed=1, until=1)
     row, lasting = result.table.iloc[0], result.durations.iloc[0]
     assert row["undecided"] > 200
-    assert row["low"] < 0.5 < row["high"]
-    assert math.isnan(lasting["mean"])
-    assert lasting["low"] < lasting["exact"]
+    assert row["fade_out_low"] < 0.5 < row["fade_out_high"]
+    assert math.isnan(lasting["mean_extinction_time"])
+    assert lasting["mean_extinction_time_low"] < lasting["mean_extinction_time_theory"]
     assert "censored" in result.finding
 
 
 def test_an_outbreak_is_over_when_only_a_dead_end_is_left(make_model):
     model = make_model(models.STAGED).set(k3=0)
     result = fo.extinction(model, cases=[1], scale=5, scales=[0.01], runs=500, seed=1)
-    assert result.table["theory"].iloc[0] == pytest.approx(2 - math.sqrt(2))
-    assert_within(result.table[["fade_out", "low", "high"]], result.table["theory"])
+    assert result.table["fade_out_theory"].iloc[0] == pytest.approx(2 - math.sqrt(2))
+    assert_within(result.table[columns_of("fade_out")], result.table["fade_out_theory"])
     assert "infinite" in result.finding
 
 
@@ -118,14 +120,14 @@ def test_the_threshold_of_a_cure_rate():
     values = [0.5, 1, 2, 2.5, 4]
     result = fo.threshold("two-sex-sis", parameter="a2", values=values, scales=[2], seed=1)
     table, [found] = result.table, result.thresholds.to_dict("records")
-    assert found["analytical"] == pytest.approx(2.25)
-    assert_within([found["estimate"], found["low"], found["high"]], 2.25)
-    assert found["high"] - found["low"] < 0.1
+    assert found["threshold_theory"] == pytest.approx(2.25)
+    assert_within(estimate_in(found, "threshold"), 2.25)
+    assert found["threshold_high"] - found["threshold_low"] < 0.1
     assert result.endemic
-    assert table["level_theory"][1] == pytest.approx((1388.889 + 1923.077) / 10_000)
-    assert_allclose(table["level"], table["level_theory"], atol=0.006)
+    assert table["level_ode"][1] == pytest.approx((1388.889 + 1923.077) / 10_000)
+    assert_allclose(table["level"], table["level_ode"], atol=0.006)
     assert table["outbreak_theory"][1] == pytest.approx(1 - 0.7058824)
-    assert_within(table[["outbreak", "outbreak_low", "outbreak_high"]], table["outbreak_theory"])
+    assert_within(table[columns_of("outbreak")], table["outbreak_theory"])
 
 
 def test_a_model_with_no_endemic_state_has_the_size_of_one_outbreak(make_model):
@@ -134,23 +136,23 @@ def test_a_model_with_no_endemic_state_has_the_size_of_one_outbreak(make_model):
     assert (result.parameter, result.endemic) == ("transmission", False)
     assert fo.r0(make_model(str(result.model)).set(transmission=3)) == pytest.approx(6)
     left = -special.lambertw(-0.99 * r0 * np.exp(-r0)).real / r0
-    assert_allclose(table["level_theory"], 0.99 - left, rtol=1e-3)
-    assert_allclose(table["level"], table["level_theory"], atol=0.015)
-    assert_within(result.thresholds[["estimate", "low", "high"]], 0.5)
+    assert_allclose(table["level_ode"], 0.99 - left, rtol=1e-3)
+    assert_allclose(table["level"], table["level_ode"], atol=0.015)
+    assert_within(result.thresholds[columns_of("threshold")], 0.5)
 
 
 def test_the_threshold_of_rival_strains_is_the_fitter_ones(make_model):
     options = {"parameter": "g", "values": [1, 2.5, 4], "scales": [20], "runs": 200, "seed": 1}
     result = fo.threshold(make_model(models.TWO_STRAINS), **options)
-    assert_within(result.thresholds[["estimate", "low", "high"]], 3)
+    assert_within(result.thresholds[columns_of("threshold")], 3)
 
 
 def test_a_sweep_that_stays_on_one_side_estimates_nothing():
     result = fo.threshold(
         "sis", parameter="beta", values=[2e-3, 3e-3], scales=[1], runs=200, seed=1
     )
-    assert result.thresholds["estimate"].isna().all()
-    assert result.thresholds["analytical"][0] == pytest.approx(1e-3)
+    assert result.thresholds["threshold"].isna().all()
+    assert result.thresholds["threshold_theory"][0] == pytest.approx(1e-3)
     assert "Widen the values" in result.finding
 
 

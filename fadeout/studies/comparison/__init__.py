@@ -17,7 +17,7 @@ from fadeout.simulation import simulate
 from fadeout.studies.comparison.report import comparison_report
 from fadeout.studies.pair_theory import PairTheory
 from fadeout.studies.result import Result
-from fadeout.uncertainty import noise_margin, share_interval
+from fadeout.uncertainty import as_columns, noise_margin, share_interval
 from stimodels.errors import FadeoutError
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
@@ -82,7 +82,7 @@ class Comparison(Result):
             `real`, whether the gap is beyond that; and `linear_sd`, the standard deviation that
             the linear-noise approximation expects, or NaN where it does not apply. A model in
             monogamous partnerships has `pair_ode` too.
-        extinct: The `share` of runs with nobody infected at each time, from `low` to `high`.
+        extinct: At each `time`, the share of runs that are `extinct`: nobody is infected then.
         ensemble: The runs.
         solution: The equations' solution, as `solve` gives it.
     """
@@ -111,10 +111,8 @@ class Comparison(Result):
         self.table = pd.concat(gaps, ignore_index=True)
         surviving = self._rows("surviving", self.model.compartments[0])["runs"].to_numpy()
         gone = len(ensemble) - surviving
-        low, high = share_interval(gone, len(ensemble))
-        self.extinct = pd.DataFrame(
-            {"time": ensemble.times, "share": gone / len(ensemble), "low": low, "high": high}
-        )
+        shares = gone / len(ensemble), *share_interval(gone, len(ensemble))
+        self.extinct = pd.DataFrame({"time": ensemble.times, **as_columns("extinct", shares)})
 
     @property
     def critical_duration(self) -> float:

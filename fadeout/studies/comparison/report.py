@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from fadeout.reports.report import Plate, Report
-from fadeout.studies.overview import fade_out, rounding_note, settings_of
+from fadeout.studies.overview import eliminated, fade_out, rounding_note, settings_of
 from fadeout.studies.phrases import counted_runs, leaping_note, mean_field_note
-from fadeout.uncertainty import FALSE_ALARMS, NINE_IN_TEN
+from fadeout.uncertainty import FALSE_ALARMS, FEW_RUNS, NINE_IN_TEN
 from fadeout.wording import equations_name, moment, number, percent
 from stimodels.structure import watched
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # Gaps as shares of a compartment's peak: below the first is close, above the second is far.
 _CLOSE, _FAR = 0.02, 0.10
-_ENOUGH_SURVIVORS = 30
 
 
 def comparison_report(result: Comparison) -> Report:
@@ -38,7 +37,7 @@ def comparison_report(result: Comparison) -> Report:
         model=model,
         settings=settings_of(result.ensemble),
         finding=[
-            _verdict(result, largest),
+            _verdict(result, overall),
             *leaping_note(engine),
             *mean_field_note(model),
             *_pairs(result, overall),
@@ -56,7 +55,7 @@ def comparison_report(result: Comparison) -> Report:
         },
         plates=plates,
         facts={
-            "share_extinct": result.extinct["share"].iloc[-1],
+            "eliminated": eliminated(result.ensemble)._asdict(),
             **result._pairs.facts(),
             "largest_gap": largest[["variable", "time", "gap", "gap_se", "real"]].to_dict(),
         },
@@ -70,10 +69,14 @@ def comparison_report(result: Comparison) -> Report:
 
 
 def _with_sizes(result: Comparison, over: str) -> pd.DataFrame:
-    """Rows of the table, with each gap's `size` as a share of its compartment's peak."""
+    """Rows of the table, with each gap's `size` and the `most` that noise lets it be.
+
+    Both are shares of the compartment's peak.
+    """
     rows = result.table[result.table["over"] == over]
     peak = rows.groupby("variable")["ode"].transform("max").clip(lower=1)
-    return rows.assign(peak=peak, size=rows["gap"].abs() / peak)
+    gap = rows["gap"].abs()
+    return rows.assign(peak=peak, size=gap / peak, most=(gap + rows["noise"]) / peak)
 
 
 def _largest(rows: pd.DataFrame) -> pd.Series[Any]:
@@ -81,24 +84,33 @@ def _largest(rows: pd.DataFrame) -> pd.Series[Any]:
     return rows.sort_values(["real", "size"], ascending=False, kind="stable").iloc[0]
 
 
-def _verdict(result: Comparison, row: pd.Series[Any]) -> str:
-    ode = equations_name(result.model)
-    if len(result.ensemble) == 1:
+def _verdict(result: Comparison, rows: pd.DataFrame) -> str:
+    """To find no gap is not to find agreement, so it says how large a gap the noise could hide."""
+    ode, runs, row = equations_name(result.model), len(result.ensemble), _largest(rows)
+    if runs == 1:
         return f"One run cannot tell a real gap from noise. Its largest is {_gap(result, row)}."
+    widest = rows.iloc[rows["most"].argmax()]
+    is_vague = widest["most"] >= _FAR
+    hidden = (
+        f"Noise could hide a real gap in {widest['variable']} of up to {percent(widest['most'])} "
+        "of its peak; more runs would lower that."
+    )
     if not row["real"]:
-        hidden = percent(row["noise"] / row["peak"])
-        return (
-            f"The mean of the runs agrees with the {ode} to within Monte Carlo noise. The largest "
-            f"gap is {_gap(result, row)}. A real gap there of up to {hidden} could go unseen; more "
-            "runs would lower that."
+        opening = (
+            f"No gap stands clear of noise, but {runs:,} runs are too few to tell whether the "
+            f"{ode} is a good guide to their mean"
+            if is_vague
+            else f"The mean of the runs agrees with the {ode} to within Monte Carlo noise"
         )
+        return f"{opening}. The largest gap is {_gap(result, row)}. {hidden}"
     if row["size"] < _CLOSE:
         opening = f"The {ode} is a close guide to the mean of the runs, with a small but real gap"
     elif row["size"] < _FAR:
         opening = f"The {ode} is a rough guide to the mean of the runs, and the gap is real"
     else:
         opening = f"The {ode} is a poor guide to the mean of the runs, and the gap is real"
-    return f"{opening}: more than noise can explain. At its largest it is {_gap(result, row)}."
+    text = f"{opening}: more than noise can explain. At its largest it is {_gap(result, row)}."
+    return f"{text} {hidden}" if is_vague and row["size"] < _FAR else text
 
 
 def _gap(result: Comparison, row: pd.Series[Any]) -> str:
@@ -124,14 +136,12 @@ def _pairs(result: Comparison, rows: pd.DataFrame) -> list[str]:
 
 def _survivors(result: Comparison) -> list[str]:
     rows = _with_sizes(result, "surviving")
-    rows = rows[rows["runs"] >= _ENOUGH_SURVIVORS]
-    if rows.empty or not result.extinct["share"].any():
+    rows = rows[rows["runs"] >= FEW_RUNS]
+    if rows.empty or not result.extinct["extinct"].any():
         return []
     row = _largest(rows)
     if not row["real"]:
-        return [
-            f"The mean of the surviving runs is within noise of the {equations_name(result.model)}."
-        ]
+        return ["Over the surviving runs alone, no gap stands clear of noise."]
     return [f"Over the surviving runs alone, the largest real gap is {_gap(result, row)}."]
 
 
@@ -140,7 +150,7 @@ def _single_runs(result: Comparison, rows: pd.DataFrame) -> list[str]:
     model = result.model
     rows = rows[rows["variable"] == watched(model)[0]]
     row = rows.iloc[rows["ode"].argmax()]
-    if row["runs"] < 20 or row["q05"] == row["q95"]:
+    if row["runs"] < FEW_RUNS or row["q05"] == row["q95"]:
         return []
     reach = NINE_IN_TEN * row["linear_sd"]
     expected = f"{number(max(row['ode'] - reach, 0))} to {number(row['ode'] + reach)}"

@@ -26,7 +26,7 @@ from fadeout.studies.trials import (
     started_at,
 )
 from fadeout.theory import exact_laws
-from fadeout.uncertainty import UNKNOWN, Curve, Estimate, normal_estimate
+from fadeout.uncertainty import UNKNOWN, Curve, Estimate, columns_of, normal_estimate
 from stimodels import quantities
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.errors import FadeoutError, LimitError
@@ -238,8 +238,7 @@ class Convergence(Result):
             ("error", error, error_se, fitted),
             ("bias", bias, bias_se, resolved),
         ):
-            columns = [name, f"{name}_low", f"{name}_high"]
-            self.table[columns] = np.array([*map(normal_estimate, *points)])
+            self.table[columns_of(name)] = np.array([*map(normal_estimate, *points)])
             self.table[f"{name}_fitted"] = used
 
     def _report(self) -> Report:

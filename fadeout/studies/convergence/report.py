@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.phrases import (
-    individual_settings,
-    leaping_note,
+    caveats,
     mean_field_note,
-    plain_setting,
+    run_settings,
     with_interval,
 )
 from fadeout.studies.trials import rounded
@@ -21,6 +20,8 @@ if TYPE_CHECKING:
 
 # A slope this near its limit is said to be close to it, even if its interval just misses.
 _CLOSE = 0.1
+# An interval wider than this could hold two of the slopes 0, -1/2 and -1.
+_VAGUE = 0.5
 
 
 def convergence_report(result: Convergence) -> Report:
@@ -44,16 +45,16 @@ def convergence_report(result: Convergence) -> Report:
     return Report(
         title=f"{model.name}: the distance from the {ode} as the population grows",
         model=model,
-        settings={
-            **({"runs": result._runs} if result._runs else {}),
-            "seed": result.seed,
-            "until": plain_setting(result._until),
-            "tolerance": result.tolerance,
-        }
-        | individual_settings(model, result._trials.engine),
+        settings=run_settings(
+            model,
+            result._trials.engine,
+            runs=result._runs,
+            seed=result.seed,
+            until=result._until,
+            tolerance=result.tolerance,
+        ),
         finding=[
-            *leaping_note(result._trials.engine),
-            *mean_field_note(model),
+            *caveats(model, result._trials.engine, result._runs),
             _sufficient(result),
             _error(result),
             _bias(result),
@@ -136,7 +137,9 @@ def _bias(result: Convergence) -> str:
 
 def _slope(result: Convergence, name: str, limit: float) -> str:
     slope = getattr(result, f"{name}_slope")
-    if slope.covers(limit):
+    if slope.covers(limit) and slope.high - slope.low > _VAGUE:
+        verdict = "too uncertain to test"
+    elif slope.covers(limit):
         verdict = "in keeping with"
     else:
         verdict = "close to" if abs(slope.value - limit) < _CLOSE else "well off"

@@ -19,7 +19,7 @@ from fadeout.studies.outbreaks import Population
 from fadeout.studies.result import Result
 from fadeout.studies.trials import Trials, has_fixed_size, horizon_of, number_list, rounded
 from fadeout.theory import exact_laws
-from fadeout.uncertainty import censored_mean
+from fadeout.uncertainty import as_columns, censored_mean
 from stimodels import quantities
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError, LimitError, located
@@ -124,10 +124,9 @@ class Extinction(Result):
     Attributes:
         table: Early fade-out. Rows that vary the number of `cases`, and then `r0` through the
             parameter's `value`, for each compartment of the `first_case`. They count the `minor`,
-            `major` and `undecided` runs, and give the `fade_out` share from `low` to `high`,
-            beside `theory`.
-        durations: A row a size: the `mean` time to extinction from `low` to `high`, the runs
-            `censored` at `until`, and the `exact` mean. What is not known is NaN.
+            `major` and `undecided` runs, and give the `fade_out` share.
+        durations: A row a size: the `mean_extinction_time`, and the runs `censored` at `until`.
+            In both tables the estimate has its `_low`, `_high` and `_theory`, or NaN if not known.
         parameter: What moved R0, or None.
         scale, cutoff: The size for early fade-out, and the further cases of a major outbreak.
     """
@@ -186,8 +185,8 @@ class Extinction(Result):
                 "minor": fates.minor,
                 "major": fates.major,
                 "undecided": fates.undecided,
-                **dict(zip(("fade_out", "low", "high"), fates.fade_out, strict=True)),
-                "theory": population.fade_out_chance(entry, cases),
+                **as_columns("fade_out", fates.fade_out),
+                "fade_out_theory": population.fade_out_chance(entry, cases),
             }
 
     def _lifetime(self, scale: float) -> dict[str, Any]:
@@ -220,8 +219,8 @@ class Extinction(Result):
             "cases": int(counts[infected].sum()),
             "until": until,
             "censored": int(np.isnan(times).sum()),
-            **dict(zip(("mean", "low", "high"), mean, strict=True)),
-            "exact": exact,
+            **as_columns("mean_extinction_time", mean),
+            "mean_extinction_time_theory": exact,
         }
 
     def _report(self) -> Report:

@@ -10,47 +10,53 @@ import pandas as pd
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.phrases import (
+    caveats,
     in_compartment,
     in_force_note,
-    individual_settings,
-    leaping_note,
     length_of_time,
-    mean_field_note,
-    plain_setting,
+    run_settings,
     with_interval,
 )
+from fadeout.uncertainty import columns_of, estimate_in
 from fadeout.wording import counted, listed, number, percent
 
 if TYPE_CHECKING:
     from fadeout.studies.extinction import Extinction
 
+_VAGUE = 0.2  # the width of an interval on a share, past which it tests little
+
 
 def extinction_report(result: Extinction) -> Report:
     model, own = result.model, result.table[result.table["varied"] == "cases"]
-    settings = {"runs": result._runs, "seed": result.seed, "scale": plain_setting(result.scale)}
-    if result._until is not None:
-        settings["until"] = plain_setting(result._until)
 
     def plates() -> list[Plate]:
         from fadeout.figures import extinction
 
         return extinction.plates(result)
 
-    brief = own[["first_case", "cases", "fade_out", "low", "high", "theory"]].round(4)
+    brief = own[["first_case", "cases", *columns_of("fade_out"), "fade_out_theory"]].round(4)
     return Report(
         title=f"{model.name}: early fade-out, and the time to extinction",
         model=model,
-        settings=settings | individual_settings(model, result._trials.engine),
+        settings=run_settings(
+            model,
+            result._trials.engine,
+            runs=result._runs,
+            seed=result.seed,
+            until=result._until,
+            scale=result.scale,
+        ),
         finding=[
-            *leaping_note(result._trials.engine),
-            *mean_field_note(model),
+            *caveats(model, result._trials.engine, result._runs),
             *in_force_note(model, "The runs and the theory"),
             _first_cases(result, own),
             _agreement(result),
             _rule(result),
             _lifetimes(result),
         ],
-        brief=brief.rename(columns={"first_case": "first cases in", "fade_out": "fade-out"}),
+        brief=brief.set_axis(
+            ["first cases in", "cases", "fade-out", "low", "high", "theory"], axis=1
+        ),
         brief_title=f"The chance of early fade-out at R0 = {number(own['r0'].iloc[0])}",
         tables={"fade-out": result.table, "durations": result.durations},
         plates=plates,
@@ -80,15 +86,18 @@ def _first_cases(result: Extinction, own: pd.DataFrame) -> str:
     for row in fewest:
         start = f"From {counted(row['cases'], 'case')} in "
         start += in_compartment(result.model, row["first_case"])
-        share = with_interval((row["fade_out"], row["low"], row["high"]), percent)
+        share = with_interval(estimate_in(row, "fade_out"), percent)
         seen = "no run was decided" if math.isnan(row["fade_out"]) else f"{share} of runs fade out"
-        sentences.append(f"{start}, {seen}; branching theory says {percent(row['theory'])}.")
+        sentences.append(
+            f"{start}, {seen}; branching theory says {percent(row['fade_out_theory'])}."
+        )
     return " ".join(sentences)
 
 
 def _agreement(result: Extinction) -> str:
     table = result.table
-    misses = np.maximum(table["low"] - table["theory"], table["theory"] - table["high"])
+    low, high, theory = (table[f"fade_out_{each}"] for each in ("low", "high", "theory"))
+    misses = np.maximum(low - theory, theory - high)
     swept = table.loc[table["varied"] == "r0", "r0"]
     text = (
         f"Changing {result.parameter} takes R0 from {number(swept.min())} to {number(swept.max())}."
@@ -99,13 +108,16 @@ def _agreement(result: Extinction) -> str:
         f" Theory lies within the 95% interval at {(misses <= 0).sum()} of "
         f"{counted(len(table), 'point')}."
     )
+    if (width := (high - low).median()) > _VAGUE:
+        text += f" That is a weak test, as a typical interval is {100 * width:.0f} points wide."
     if (misses > 0).any():
         row = table.iloc[int(np.argmax(misses))]
         text += (
             f" The widest miss is at R0 = {number(row['r0'])}, "
             f"from {counted(row['cases'], 'case')}: "
-            f"{percent(row['fade_out'])} against {percent(row['theory'])}. Chance alone makes 1 "
-            "miss in 20, and theory is for an endless population, so it is least exact near R0 = 1."
+            f"{percent(row['fade_out'])} against {percent(row['fade_out_theory'])}. Chance alone "
+            "makes 1 miss in 20, and theory is for an endless population, so it is least exact "
+            "near R0 = 1."
         )
     return text
 
@@ -125,7 +137,9 @@ def _rule(result: Extinction) -> str:
 
 
 def _lifetimes(result: Extinction) -> str:
-    model, table = result.model, result.durations
+    short = dict(zip(columns_of("mean_extinction_time"), ("mean", "low", "high"), strict=True))
+    short["mean_extinction_time_theory"] = "exact"
+    model, table = result.model, result.durations.rename(columns=short)
     if np.isinf(table["exact"]).all():
         return (
             "The infection has a chance of staying for ever, so its exact mean time to extinction "

@@ -96,9 +96,9 @@ class Scenarios(Result):
             the end; the share of runs `eliminated`; `persistence`, the time to that or to the end;
             `tests`, `treatments` and `doses`. All but the first have a `_change` from the
             baseline. Then there are the infections `averted`, `averted_share`,
-            `tests_per_averted`, `median_elimination_time`, the `variance_saved` in the averted,
+            `tests_per_averted`, `median_extinction_time`, the `variance_saved` in the averted,
             and from the equations `r0`, `infections_ode`, `averted_ode` and `prevalence_ode`.
-        prevalence: A row for each scenario and time: `prevalence`, its `change`, and the `ode`'s.
+        prevalence: A row for each scenario and time: `prevalence`, its `_change` and its `_ode`.
         outcomes: A row for each scenario and run, as in `Ensemble.outcomes`, and `prevalence`.
     """
 
@@ -137,7 +137,7 @@ def _row(arm: _Arm, base: _Arm, until: float) -> dict[str, float]:
         "tests_per_averted": paired.ratio(own["tests"] - usual["tests"], averted),
         "eliminated": share_estimate(own["eliminated"]),
         "eliminated_change": paired.share_difference(own["eliminated"], usual["eliminated"]),
-        "median_elimination_time": censored_median(own["extinction_time"]),
+        "median_extinction_time": censored_median(own["extinction_time"]),
     }
     for name in ("persistence", "prevalence", *USES):
         found[name] = mean_estimate(own[name])
@@ -159,6 +159,6 @@ def _curve(arm: _Arm, base: _Arm) -> dict[str, Any]:
     return {
         "runs": arm.levels.shape[1],
         **as_columns("prevalence", np.clip(mean_interval(arm.levels), 0, 1)),
-        **as_columns("change", mean_interval(arm.levels - base.levels)),
-        "ode": arm.theory.prevalence,
+        **as_columns("prevalence_change", mean_interval(arm.levels - base.levels)),
+        "prevalence_ode": arm.theory.prevalence,
     }

@@ -9,18 +9,15 @@ import pandas as pd
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.elimination import comeback_note
-from fadeout.studies.phrases import individual_settings, leaping_note, plain_setting, with_interval
+from fadeout.studies.phrases import few_runs_note, leaping_note, run_settings, with_interval
 from fadeout.studies.scenarios.pairs import difference
 from fadeout.studies.scenarios.tables import Row, as_share, brief, sections
-from fadeout.uncertainty import estimate_in
+from fadeout.uncertainty import FEW_RUNS, estimate_in
 from fadeout.wording import counted, listed, moment, number, percent
 from stimodels.scenarios import BASELINE
 
 if TYPE_CHECKING:
     from fadeout.studies.scenarios import Scenarios
-
-# With fewer pairs that differ, their mean may be far from normal.
-_ENOUGH_PAIRS = 20
 
 _METHOD = (
     "Run i of every scenario has the same random numbers, so it is the baseline's run i until "
@@ -42,21 +39,20 @@ def scenarios_report(result: Scenarios) -> Report:
 
         return scenarios.plates(result)
 
-    settings: dict[str, float] = {"runs": result._runs, "seed": result.seed}
-    settings |= {"until": plain_setting(job.until), "scale": plain_setting(job.scale)}
     method = _METHOD
     if result._followed < result._runs:
         method += f" Prevalence over time is from the first {result._followed:,} runs."
     return Report(
         title=f"{model.name}: {counted(len(rows) - 1, 'scenario')} beside the baseline",
         model=model,
-        settings=settings | individual_settings(model, job.engine),
+        settings=run_settings(
+            model, job.engine, runs=result._runs, seed=job.seed, until=job.until, scale=job.scale
+        ),
         finding=[
             _baseline(result, rows[0]),
             *(_alternative(result, row) for row in rows[1:]),
             *_leader(result),
-            *_roughness(result),
-            _pairing(result),
+            *(few_runs_note(result._runs) or [*_roughness(result), _pairing(result)]),
             *comeback_note(result.outcomes),
             *_notes(result),
             *leaping_note(job.engine),
@@ -118,7 +114,7 @@ def _cost(row: Row) -> str:
     if extra.high < 0:
         return f"It uses {number(-extra.value)} fewer tests."
     if extra.low <= 0:
-        return "It uses about as many tests."
+        return f"These runs cannot tell if it uses more tests: it adds {with_interval(extra)}."
     if not math.isnan(each.value):
         return f"Each one averted takes {with_interval(each)} extra tests."
     text = f"It takes {number(extra.value)} extra tests"
@@ -130,7 +126,7 @@ def _cost(row: Row) -> str:
 def _elimination(result: Scenarios, row: Row) -> str:
     chance = with_interval(estimate_in(row, "eliminated"), percent)
     text = f"The infection is eliminated in {chance} of runs"
-    median = estimate_in(row, "median_elimination_time")
+    median = estimate_in(row, "median_extinction_time")
     if math.isnan(median.value):
         return f"{text}{', too few to give a median time' if row['eliminated'] else ''}."
     high = number(median.high) if median.high < math.inf else "past the end"
@@ -154,16 +150,17 @@ def _leader(result: Scenarios) -> list[str]:
 
 
 def _roughness(result: Scenarios) -> list[str]:
+    """With few pairs that differ, their mean may be far from normal."""
     infections = result.outcomes["infections"]
     rough = [
         _named(name)
         for name in result.table["scenario"]
-        if 0 < (infections.loc[name] != infections.loc[BASELINE]).sum() < _ENOUGH_PAIRS
+        if 0 < (infections.loc[name] != infections.loc[BASELINE]).sum() < FEW_RUNS
     ]
     if not rough:
         return []
     return [
-        f"For {listed(rough)}, fewer than {_ENOUGH_PAIRS} runs differ from the baseline's, so the "
+        f"For {listed(rough)}, fewer than {FEW_RUNS} runs differ from the baseline's, so the "
         "intervals are rough. Make more runs."
     ]
 

@@ -119,9 +119,9 @@ class Sweep(Result):
             end; and the means of `infected`, `infections`, `peak`, `persistence`, and any `tests`,
             `treatments` and `doses`. Each has its `_low` and `_high`. Last is the mean of `events`.
         sensitivity: Of a Sobol design, the `first` and `total` indices by `outcome` and `setting`,
-            each with its `_low` and `_high`, and the `noise` in the total. Otherwise None.
-        needed: With `eliminate`, the setting's `value` that reaches it, from `low` to `high`, and
-            those that `r0` and the `ode` ask for. Otherwise None.
+            each with its `_low` and `_high`, and the `total_bias` from chance. Otherwise None.
+        needed: With `eliminate`, the setting's `value` that reaches it, from `low` to `high`; the
+            `threshold` at which R0 is 1; and the value that the `ode` asks for. Otherwise None.
     """
 
     def __init__(

@@ -27,14 +27,14 @@ class Needed(NamedTuple):
     Attributes:
         value: Where the runs reach the chance that was asked for.
         low, high: Its 95% interval. An end is infinite if it lies outside the range.
-        r0: Where R0 is 1.
+        threshold: Where R0 is 1.
         ode: Where the equations' infected fall below one person in time.
     """
 
     value: float
     low: float
     high: float
-    r0: float
+    threshold: float
     ode: float
 
 

@@ -32,28 +32,31 @@ def _by_runs(search: Search, name: str, job: Job) -> str:
         return f"{name} = {precise(value)} it is {with_interval(shares, percent)}"
 
     weakest, strongest = search.response.values[[0, -1]]
-    if math.isnan(needed.value):
-        return f"No value in the range reaches {aim}. At {seen(strongest)}."
-    if needed.value == weakest:
-        return f"The whole range reaches {aim}. Even at {seen(weakest)}."
-    low = precise(needed.low) if math.isfinite(needed.low) else "below the range"
-    high = precise(needed.high) if math.isfinite(needed.high) else "above the range"
-    text = (
-        f"For {aim}, {name} must be at {'least' if search.response.rising else 'most'} "
-        f"{precise(needed.value)} (95% interval from {low} to {high})."
-    )
     # With all runs alike, the exact interval reaches down to 0.025 ** (1 / runs).
     enough = math.ceil(math.log(0.025) / math.log1p(-min(chance, 1 - chance)))
-    if rows["runs"].iloc[0] < enough:
-        text += f" To be sure of such a chance takes at least {enough:,} runs."
-    return text
+    advice = f" To be sure of such a chance takes at least {enough:,} runs."
+    advice *= bool(rows["runs"].iloc[0] < enough)
+    if math.isnan(needed.value):
+        if rows["eliminated_high"].max() < chance:
+            return f"No value in the range reaches {aim}. At {seen(strongest)}."
+        return f"The runs cannot tell if any value reaches {aim}. At {seen(strongest)}.{advice}"
+    if needed.value == weakest:
+        if rows["eliminated_low"].min() >= chance:
+            return f"The whole range reaches {aim}. Even at {seen(weakest)}."
+        return f"The runs cannot tell if all values reach {aim}. At {seen(weakest)}.{advice}"
+    low = precise(needed.low) if math.isfinite(needed.low) else "below the range"
+    high = precise(needed.high) if math.isfinite(needed.high) else "above the range"
+    return (
+        f"For {aim}, {name} must be at {'least' if search.response.rising else 'most'} "
+        f"{precise(needed.value)} (95% interval from {low} to {high}).{advice}"
+    )
 
 
 def _by_equations(search: Search, name: str, job: Job) -> str:
     needed, r0s, texts = search.needed, search.table["r0"].dropna(), []
     equations = equations_name(job.model)
-    if not math.isnan(needed.r0):
-        texts.append(f"{_r0_of(job.model)} is 1 at {name} = {precise(needed.r0)}.")
+    if not math.isnan(needed.threshold):
+        texts.append(f"{_r0_of(job.model)} is 1 at {name} = {precise(needed.threshold)}.")
     elif len(r0s):
         texts.append(r0_span(job.model, r0s.min(), r0s.max()))
     if not math.isnan(needed.ode):

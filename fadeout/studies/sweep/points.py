@@ -123,6 +123,7 @@ def _grid(axes: Sequence[Axis], points: int | None) -> Floats:
 def _hypercube(settings: int, points: int | None, seed: int) -> Floats:
     from scipy.stats import qmc
 
+    # From SciPy 1.15 `seed` is also called `rng`, which earlier releases do not know.
     return np.asarray(qmc.LatinHypercube(settings, seed=seed).random(points or _HYPERCUBE))
 
 

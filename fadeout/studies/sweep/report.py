@@ -10,11 +10,9 @@ import pandas as pd
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.phrases import (
-    individual_settings,
-    leaping_note,
-    mean_field_note,
-    plain_setting,
+    caveats,
     precise,
+    run_settings,
     with_interval,
 )
 from fadeout.studies.sweep.needed_report import r0_span, search_findings
@@ -41,11 +39,11 @@ def sweep_report(result: Sweep) -> Report:
 
     tables = {"sweep": result.table}
     facts: dict[str, Any] = {}
-    settings: dict[str, Any] = {"design": result._space.kind, "points": len(result.table)}
-    settings |= {"runs": result._space.design.runs, "seed": result.seed}
-    settings |= {"until": plain_setting(job.until), "scale": plain_setting(job.scale)}
-    if not model.contacts or {*space.design.names} <= {*model.parameters, *model.initial}:
-        settings |= individual_settings(model, job.engine)  # which a varied setting would belie
+    settings = {"design": space.kind, "points": len(result.table)} | run_settings(
+        model, job.engine, runs=space.design.runs, seed=job.seed, until=job.until, scale=job.scale
+    )
+    if model.contacts and not {*space.design.names} <= {*model.parameters, *model.initial}:
+        settings["contacts"] = {"kind": model.contacts.kind}  # a varied setting may belie the rest
     if result.sensitivity is not None:
         tables["sensitivity"] = result.sensitivity
         facts["sensitivity"] = result.sensitivity.to_dict("records")
@@ -56,7 +54,7 @@ def sweep_report(result: Sweep) -> Report:
         opening = search_findings(search, axis.name, job)
     else:
         opening = [*_sensitivity(result), _spread(result), *_threshold(result)]
-    names = list(result._space.design.names)
+    names = list(space.design.names)
     brief_title, brief = _brief(result)
     return Report(
         title=f"{model.name}: a sweep of {listed(names) if len(names) < 7 else 'many settings'}",
@@ -96,7 +94,7 @@ def _brief(result: Sweep) -> tuple[str, pd.DataFrame]:
     table, shown = result.table, labels(result)
     if (indices := _leading_indices(result)) is not None:
         title = f"Sobol indices: {_lowered(shown[indices['outcome'].iloc[0]])}"
-        return title, indices.drop(columns=["outcome", "noise"]).round(3)
+        return title, indices.drop(columns=["outcome", "total_bias"]).round(3)
     if len(result._space.varied) > 2:
         return "Means in the lowest and the highest third of each setting", _thirds(result)
     rows = table.sort_values(list(result._space.varied)) if result._space.varied else table
@@ -161,7 +159,7 @@ def _sensitivity(result: Sweep) -> list[str]:
     if result.sensitivity is None:
         return []
     if (rows := _leading_indices(result)) is None:
-        return ["These outcomes do not vary over the design, so they have no Sobol indices."]
+        return ["These outcomes do not vary in these runs, so they have no Sobol indices."]
     top, spell = rows.iloc[0], "{:.2f}".format
     text = (
         f"Of the variance in the mean {_lowered(labels(result)[top['outcome']])}, the largest "
@@ -174,7 +172,7 @@ def _sensitivity(result: Sweep) -> list[str]:
         text += f" The interval of that total overlaps with {listed(rivals)}."
     if slight := list(rows["setting"][rows["total_high"] < 0.02]):
         text += f" Under 0.02 in all is due to {'each of ' * (len(slight) > 1)}{listed(slight)}."
-    if (noise := rows["noise"].max()) > _NOISY:
+    if (noise := rows["total_bias"].max()) > _NOISY:
         text += (
             f" Chance in the runs adds up to {noise:.2f} to a total index. More runs lower that."
         )
@@ -202,7 +200,8 @@ def _threshold(result: Sweep) -> list[str]:
 
 
 def _cautions(result: Sweep) -> list[str]:
-    texts, missing = mean_field_note(result.model), result.table["r0"].isna()
+    texts = caveats(result.model, result._job.engine, result._space.design.runs)
+    missing = result.table["r0"].isna()
     if not missing.all():
         texts += protection_note(result.model)
     if missing.any():
@@ -213,7 +212,7 @@ def _cautions(result: Sweep) -> list[str]:
             f"At {counted(empty, 'point')} nobody is infected at the start, which counts as "
             "elimination. If the model is in shares, give a scale."
         )
-    return [*texts, *result._comebacks, *leaping_note(result._job.engine)]
+    return [*texts, *result._comebacks]
 
 
 def _method(result: Sweep) -> str:

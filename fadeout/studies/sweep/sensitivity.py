@@ -12,11 +12,10 @@ import numpy as np
 import pandas as pd
 
 from fadeout.studies.sweep.points import unit_cube
-from fadeout.uncertainty import student
+from fadeout.uncertainty import columns_of, student
 from stimodels.dynamics import Floats
 
-COLUMNS = ["first", "first_low", "first_high", "total", "total_low", "total_high", "noise"]
-
+_COLUMNS = [*columns_of("first"), *columns_of("total"), "total_bias"]
 _GROUPS = 10
 _RESAMPLES = 200
 
@@ -28,7 +27,7 @@ def sobol_indices(names: Sequence[str], outcomes: Mapping[str, Floats], seed: in
         if _varies(values.mean(axis=1), len(names)):
             found = _with_errors(values, len(names), seed)
             rows += [[outcome, name, *row] for name, row in zip(names, found, strict=True)]
-    return pd.DataFrame(rows, columns=["outcome", "setting", *COLUMNS])
+    return pd.DataFrame(rows, columns=["outcome", "setting", *_COLUMNS])
 
 
 def _with_errors(values: Floats, settings: int, seed: int) -> Floats:

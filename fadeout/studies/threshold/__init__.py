@@ -105,7 +105,7 @@ class _Level(NamedTuple):
     model: Model | None  # None for a few cases in the healthy population
     until: float
     events: float  # in a run, at scale 1
-    theory: float  # at scale 1
+    ode: float  # at scale 1
 
 
 class Threshold(Result):
@@ -114,11 +114,11 @@ class Threshold(Result):
     Attributes:
         table: A row for each size and `value`, with its `r0`; the chance of a major `outbreak`
             from one case; and the `level`, as a share of the healthy population. Each has its
-            `_low`, `_high` and `_theory`.
+            `_low` and `_high`, and beside them are `outbreak_theory` and `level_ode`.
         endemic: Whether the level is the share infected in the long run. If the model has no
             endemic state, it is the share that one outbreak infects.
-        thresholds: A row a size: the `estimate` from the runs, from `low` to `high`, beside the
-            `analytical` value. NaN if the sweep does not cross it.
+        thresholds: A row a size: the `threshold` from the runs, with its `_low` and `_high`, and
+            `threshold_theory`, where R0 is 1. NaN if the sweep does not cross it.
         parameter: What was swept.
     """
 
@@ -136,7 +136,7 @@ class Threshold(Result):
             for population, state in zip(self._populations.values(), states, strict=True)
         ]
         self._entry = _leading_entry(list(self._populations.values()))
-        [analytical] = dial.values_for([1], near=values) or [math.nan]
+        [theory] = dial.values_for([1], near=values) or [math.nan]
 
         rows: list[dict[str, Any]] = []
         found = []
@@ -147,7 +147,7 @@ class Threshold(Result):
                     show(len(rows))
                 found.append(self._estimate(scale, pd.DataFrame(rows[-len(values) :])))
         self.table = pd.DataFrame(rows)
-        self.thresholds = pd.DataFrame(found).assign(analytical=analytical)
+        self.thresholds = pd.DataFrame(found).assign(threshold_theory=theory)
 
     def _point(self, scale: float, value: float, level: _Level) -> dict[str, Any]:
         population = self._populations[value]
@@ -168,14 +168,12 @@ class Threshold(Result):
             "r0": population.invasion.r0,
             "cutoff": cutoff,
             "undecided": fates.undecided,
-            "outbreak": 1 - fade_out.value,
-            "outbreak_low": 1 - fade_out.high,
-            "outbreak_high": 1 - fade_out.low,
+            **as_columns("outbreak", (1 - fade_out.value, 1 - fade_out.high, 1 - fade_out.low)),
             "outbreak_theory": 1 - population.fade_out_chance(self._entry, 1),
             "level_runs": runs,
-            "level_extinct": int(outcomes["extinction_time"].notna().sum()),
+            "level_eliminated": outcomes["extinction_time"].notna().mean(),
             **as_columns("level", mean),
-            "level_theory": level.theory / population.size,
+            "level_ode": level.ode / population.size,
         }
 
     def _estimate(self, scale: float, rows: pd.DataFrame) -> dict[str, float]:
@@ -193,7 +191,7 @@ class Threshold(Result):
         return {
             "scale": scale,
             "people": round(rows["people"].median()),
-            **dict(zip(("estimate", "low", "high"), estimate, strict=True)),
+            **as_columns("threshold", estimate),
         }
 
     def _report(self) -> Report:

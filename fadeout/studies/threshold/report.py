@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.phrases import (
+    caveats,
     in_compartment,
     in_force_note,
-    individual_settings,
-    leaping_note,
-    mean_field_note,
     precise,
+    run_settings,
     with_interval,
 )
-from fadeout.uncertainty import Estimate, estimate_in
+from fadeout.uncertainty import estimate_in
 from fadeout.wording import counted, equations_name, number, percent
 
 if TYPE_CHECKING:
     from fadeout.studies.threshold import Threshold
+
+_VAGUE = 0.2  # as a share of the threshold, the width of an interval past which it tests little
 
 
 def threshold_report(result: Threshold) -> Report:
@@ -43,19 +44,23 @@ def threshold_report(result: Threshold) -> Report:
     return Report(
         title=f"{model.name}: {result.parameter} and the threshold R0 = 1",
         model=model,
-        settings={"parameter": result.parameter, "runs": result._runs, "seed": result.seed}
-        | individual_settings(model, result._trials.engine),
+        settings=run_settings(
+            model,
+            result._trials.engine,
+            parameter=result.parameter,
+            runs=result._runs,
+            seed=result.seed,
+        ),
         finding=[
-            *leaping_note(result._trials.engine),
-            *mean_field_note(model),
+            *caveats(model, result._trials.engine, result._runs),
             *in_force_note(model, "The runs and the theory"),
             _threshold(result),
             _outbreaks(result),
             _level(result),
         ],
-        brief=result.thresholds,
+        brief=result.thresholds.rename(columns=lambda name: name.removeprefix("threshold_")),
         brief_title=f"The threshold of {result.parameter}, from the runs and from R0",
-        tables={"sweep": result.table, "thresholds": result.thresholds},
+        tables={"outbreaks": result.table, "thresholds": result.thresholds},
         plates=plates,
         facts={"thresholds": result.thresholds.to_dict("records")},
         method=(
@@ -73,7 +78,7 @@ def threshold_report(result: Threshold) -> Report:
 
 def _threshold(result: Threshold) -> str:
     name, row = result.parameter, result.thresholds.iloc[-1]
-    found, analytical = Estimate(*row[["estimate", "low", "high"]]), row["analytical"]
+    found, analytical = estimate_in(row, "threshold"), row["threshold_theory"]
     theory = (
         f"No value of {name} was found at which R0 is 1."
         if math.isnan(analytical)
@@ -91,7 +96,8 @@ def _threshold(result: Threshold) -> str:
     if math.isnan(analytical):
         return f"{text}."
     if found.covers(analytical):
-        return f"{text}, which agrees."
+        is_vague = found.high - found.low > _VAGUE * abs(analytical)
+        return f"{text}, which {'is too uncertain to test that' if is_vague else 'agrees'}."
     return (
         f"{text}, which misses it by {number(abs(found.value - analytical), 2)}. Chance does that "
         "1 time in 20; and in a small population the first cases use up the susceptible."
@@ -125,19 +131,21 @@ def _level(result: Threshold) -> str:
     table = result.table
     row = table[table["scale"] == table["scale"].max()].sort_values("r0").iloc[-1]
     level = with_interval(estimate_in(row, "level"), "{:.2%}".format)
-    theory = f"the {equations_name(result.model)} has {row['level_theory']:.2%}"
+    theory = f"the {equations_name(result.model)} has {row['level_ode']:.2%}"
     if not result.endemic:
         return (
             "The model has no endemic state in this sweep, so the level is the size of one "
             f"outbreak. At R0 = {number(row['r0'])} it infects {level} of the population; {theory}."
         )
     text = f"At R0 = {number(row['r0'])} the endemic level is {level} of the population; {theory}."
-    lost = table[(table["level_theory"] > 0) & (table["level_extinct"] > 0.1 * table["level_runs"])]
+    lost = table[(table["level_ode"] > 0) & (table["level_eliminated"] > 0.1)]
     if len(lost):
         row = lost.sort_values(["scale", "r0"]).iloc[-1]
+        runs = int(row["level_runs"])
         text += (
             " Being above the threshold does not ensure that the infection lasts: at R0 = "
-            f"{number(row['r0'])} among {row['people']:,.0f} people, {row['level_extinct']:,.0f} "
-            f"of {counted(int(row['level_runs']), 'run')} lost it from the endemic state."
+            f"{number(row['r0'])} among {row['people']:,.0f} people, "
+            f"{runs * row['level_eliminated']:,.0f} of {counted(runs, 'run')} lost it from the "
+            "endemic state."
         )
     return text

@@ -70,7 +70,9 @@ def test_measles_rejects_reed_frost(published, tmp_path):
 def test_intervals_cover_and_the_test_keeps_its_level():
     random = np.random.default_rng(1)
     fits = [fo.fit_households(simulated(random, 150, 0.2)) for _ in range(150)]
-    covered = sum(fit.table["low"][0] < 0.2 < fit.table["high"][0] for fit in fits)
+    covered = sum(
+        fit.table["estimate_low"][0] < 0.2 < fit.table["estimate_high"][0] for fit in fits
+    )
     assert stats.binomtest(covered, len(fits), 0.95).pvalue > 1e-4
     assert stats.kstest([fit.p_value for fit in fits], "uniform").pvalue > 1e-4
 

@@ -89,7 +89,7 @@ def test_the_posterior_and_the_forecast_match_quadrature(make_model):
     whole, part = np.divmod(first * np.exp(-5 * g), 1)
     cured = 1 - np.exp(-3 * g)
     chance = (weights * cured**whole * (1 - part + part * cured)).sum()
-    assert fit.elimination["chance"].iloc[-1] == pytest.approx(chance, abs=0.05)
+    assert fit.elimination["eliminated"].iloc[-1] == pytest.approx(chance, abs=0.05)
     mean = (weights * first * np.exp(-8 * g)).sum()
     assert fit.forecast["mean"].iloc[-1] == pytest.approx(mean, rel=0.15)
 
@@ -124,8 +124,8 @@ def test_known_rates_are_recovered_with_no_options():
     fit = fo.fit("two-sex-sis", data)
     rates = {name: truth.parameters[name] for name in ("a1", "a2", "b1", "b2")}
     assert {name: fit.estimates[name] for name in rates} == pytest.approx(rates, rel=0.2)
-    assert fit.estimates["R0"] == pytest.approx(fo.r0(truth), rel=0.05)
-    assert fit.estimates["R0"] == pytest.approx(fo.r0(fit.model))
+    assert fit.estimates["r0"] == pytest.approx(fo.r0(truth), rel=0.05)
+    assert fit.estimates["r0"] == pytest.approx(fo.r0(fit.model))
     assert fit.fits
 
 
@@ -146,7 +146,7 @@ def test_intervals_cover():
     table = COVERAGE["intervals"](12, estimate=["a1", "a2", "b1", "b2"])
     for _, rows in table.groupby("parameter"):
         assert stats.binomtest(rows["covered"].sum(), len(rows), 0.95).pvalue > 1e-4
-        standard_errors = np.log(rows["high"] / rows["low"]) / 4
+        standard_errors = np.log(rows["estimate_high"] / rows["estimate_low"]) / 4
         z = np.log(rows["estimate"] / rows["truth"]) / standard_errors
         assert 1e-4 < stats.chi2.cdf((z**2).sum(), len(z)) < 1 - 1e-4
 
@@ -227,7 +227,7 @@ def test_each_end_is_where_another_optimiser_finds_the_cutoff(seed):
         return np.nan_to_num(likelihood.residuals(counts, means, np.inf), nan=1e3)
 
     least = (fit.counts["residual"] ** 2).sum()
-    for place, ends in enumerate(fit.table[["low", "high"]][:4].to_numpy()):
+    for place, ends in enumerate(fit.table[["estimate_low", "estimate_high"]][:4].to_numpy()):
         for end in ends:
             start = np.delete(best, place)
             found = optimize.least_squares(residuals, start, diff_step=1e-4, args=(place, end))

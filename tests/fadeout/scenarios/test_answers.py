@@ -103,8 +103,8 @@ def test_persistence_counts_unfinished_runs_up_to_the_end(make_model):
     slow, quick = result.table.to_dict("records")
     assert slow["persistence"] == pytest.approx(10 * (1 - math.exp(-0.3)), rel=0.01)
     assert quick["persistence"] == pytest.approx((1 - math.exp(-6)) / 2, rel=0.02)
-    assert quick["median_elimination_time"] == pytest.approx(math.log(2) / 2, rel=0.03)
-    assert math.isnan(slow["median_elimination_time"])
+    assert quick["median_extinction_time"] == pytest.approx(math.log(2) / 2, rel=0.03)
+    assert math.isnan(slow["median_extinction_time"])
     assert "too few to give a median" in result.finding
 
 
@@ -140,7 +140,7 @@ def test_scenarios_share_every_run_until_they_begin(make_model, contacts):
     alternatives["nobody"] = later("screening", coverage=0)
     result = fo.scenarios(model, alternatives, runs=30, seed=1)
     early = result.prevalence.query("time < 2")
-    assert (early[["change", "change_low", "change_high"]] == 0).all(axis=None)
+    assert (early.filter(like="prevalence_change") == 0).all(axis=None)
     table = result.table.set_index("scenario")
     assert (table["prevalence_change_high"][list(LATER)] < 0).all()
     assert result.outcomes.loc["nobody"].equals(result.outcomes.loc["baseline"])
@@ -166,7 +166,7 @@ def test_a_scenario_has_the_runs_that_simulate_makes(make_model):
 def test_one_scenario_of_individuals_makes_all_so(make_model):
     model = make_model(ENDEMIC)
     result = fo.scenarios(model, {"again": later("retesting", delay=0.5)}, runs=20, seed=1)
-    assert not result.prevalence.query("time < 2")["change"].any()
+    assert not result.prevalence.query("time < 2")["prevalence_change"].any()
     assert result.table["tests_change"][1] > 0
     assert result.table[["r0", "averted_ode"]].iloc[1].isna().all()
     assert 'For "again": The equations and R0 leave out the intervention it' in result.finding

@@ -107,7 +107,7 @@ def test_the_coverage_of_screening_that_eliminates():
     needed = fo.sweep(model, vary, eliminate=0.9, until=4, runs=10_000, seed=1).needed
     exact = optimize.brentq(lambda coverage: chance_gone(gamma=1 + 4 * coverage) - 0.9, 0, 1)
     assert needed.low < exact < needed.high < needed.low + 0.03
-    assert needed.r0 == pytest.approx(0.2)
+    assert needed.threshold == pytest.approx(0.2)
     assert logistic(gamma=1 + 4 * needed.ode) == pytest.approx(1)
 
 
