@@ -1,16 +1,9 @@
 """An exact binomial sampler on lanes, whose time does not grow with n."""
 
-from abm.elementary import SMALL_EXPONENT, cubic, exp, log_one_plus, log_positive, small_power
-from abm.lanes import Mask, Reals, absolute, any_lane, floor, inlined, spread, sqrt, where
-from abm.streams import Stream, moved_where, uniform
-
-# Inversion takes a step for each unit of the mean, but a step is a few vector instructions.
-# Rejection, which is valid from a mean of 10, repeats until its unluckiest lane is done.
-# Changing this changes what every seed gives.
-INVERSION_BELOW = 30.0
-
-# Stirling's series for ln k! - (k + 1/2) ln(k + 1) + (k + 1) - ln(2 pi) / 2, in x = 1 / (k + 1).
-_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680)
+from abm.elementary import SMALL_EXPONENT, exp, log_one_plus, log_positive, small_power
+from abm.lanes import Mask, Reals, any_lane, floor, inlined, spread, sqrt, where
+from abm.rejection import INVERSION_BELOW, propose, stirling
+from abm.streams import Stream, uniform
 
 
 @inlined
@@ -54,24 +47,15 @@ def _reject(stream: Stream, n: Reals, p: Reals, wanted: Mask) -> tuple[Stream, R
     a = -0.0873 + 0.0248 * b + 0.01 * p
     alpha = (2.83 + 5.1 / b) * deviation
     squeeze = 0.92 - 4.2 / b
-    # The whole part of the centre is kept apart, so that a huge n costs no digits.
-    whole = floor(n * p)
-    centre = n * p - whole + 0.5
     mode = about_mode(n, p)
     count = spread(0, n)
     while any_lane(wanted):
-        moved, u = uniform(stream)
-        moved, v = uniform(moved)
-        stream = moved_where(wanted, moved, stream)
-        u -= 0.5
-        us = 0.5 - absolute(u)
-        per_us = 1 / us
-        k = whole + floor((2 * a * per_us + b) * u + centre)
+        stream, k, is_squeezed, height = propose(stream, wanted, n * p, (a, b, 0.5, squeeze))
         possible = wanted & (k >= 0) & (k <= n)
-        accepted = possible & (us >= 0.07) & (v <= squeeze)
+        accepted = possible & is_squeezed
         if any_lane(possible & ~accepted):
-            height = log_positive(v * alpha / (a * per_us * per_us + b))
-            accepted |= possible & (height <= log_chance_over_mode(n, k, mode))
+            is_under = log_positive(height * alpha) <= log_chance_over_mode(n, k, mode)
+            accepted |= possible & is_under
         count = where(accepted, k, count)
         wanted &= ~accepted
     return stream, count
@@ -96,9 +80,3 @@ def log_chance_over_mode(n: Reals, k: Reals, mode: tuple[Reals, ...]) -> Reals:
         - (n - k + 0.5) * log_one_plus((m - k) * per_failure)
         + (corrections - stirling(1 / (k + 1)) - stirling(1 / (n - k + 1)))
     )
-
-
-@inlined
-def stirling(x: Reals) -> Reals:
-    """The series is poor only for a k so small, and so rare here, that the law is off by 1e-16."""
-    return x * cubic(_STIRLING, 0, x * x)

@@ -2,19 +2,10 @@
 
 from functools import reduce
 
-from abm.translation import SCALE, Translation
+from abm.translation import SCALE, Translation, code_name
 from stimodels.expressions import TIME, Call, Expression, Name, Number, Product, Sum, names_in
 from stimodels.structure import depending_on
 from stimodels.transitions import Transition
-
-_RENAMED = {
-    "abs": "absolute",
-    "ceil": "ceil_of",
-    "floor": "floor_of",
-    "max": "maximum",
-    "min": "minimum",
-    "pow": "power",
-}
 
 
 class Ceilings:
@@ -62,7 +53,7 @@ class Ceilings:
                 return self._product(node)
             case Call(function, arguments):
                 inside = ", ".join(map(self._span, arguments))
-                return f"spans.{_RENAMED.get(function, function)}({inside})"
+                return f"spans.{code_name(function)}({inside})"
         raise AssertionError(node)
 
     def _product(self, node: Product) -> str:

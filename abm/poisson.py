@@ -2,9 +2,9 @@
 
 import math
 
-from abm.binomial import INVERSION_BELOW, stirling
 from abm.elementary import exp, log_one_plus, log_positive
-from abm.lanes import Mask, Reals, absolute, any_lane, floor, inlined, spread, sqrt, where
+from abm.lanes import Mask, Reals, any_lane, inlined, spread, sqrt, where
+from abm.rejection import INVERSION_BELOW, propose, stirling
 from abm.streams import Stream, moved_where, uniform
 
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
@@ -48,23 +48,13 @@ def _reject(stream: Stream, mean: Reals, wanted: Mask) -> tuple[Stream, Reals]:
     a = -0.059 + 0.02483 * b
     per_alpha = 1.1239 + 1.1328 / (b - 3.4)
     squeeze = 0.9277 - 3.6224 / (b - 2)
-    # The whole part of the centre is kept apart, so that a huge mean costs no digits.
-    whole = floor(mean)
-    centre = mean - whole + 0.43
     count = spread(0, mean)
     while any_lane(wanted):
-        moved, u = uniform(stream)
-        moved, v = uniform(moved)
-        stream = moved_where(wanted, moved, stream)
-        u -= 0.5
-        us = 0.5 - absolute(u)
-        per_us = 1 / us
-        k = whole + floor((2 * a * per_us + b) * u + centre)
+        stream, k, is_squeezed, height = propose(stream, wanted, mean, (a, b, 0.43, squeeze))
         possible = wanted & (k >= 0)
-        accepted = possible & (us >= 0.07) & (v <= squeeze)
+        accepted = possible & is_squeezed
         if any_lane(possible & ~accepted):
-            height = log_positive(v * per_alpha / (a * per_us * per_us + b))
-            accepted |= possible & (height <= log_chance(mean, k))
+            accepted |= possible & (log_positive(height * per_alpha) <= log_chance(mean, k))
         count = where(accepted, k, count)
         wanted &= ~accepted
     return stream, count

@@ -7,7 +7,7 @@ import math
 from typing import TypeAlias
 
 from abm import elementary, lanes
-from abm.lanes import Reals, floor, inlined, where
+from abm.lanes import Reals, inlined, where
 
 Span: TypeAlias = tuple[Reals, Reals]
 
@@ -63,12 +63,12 @@ def maximum(x: Span, y: Span) -> Span:
 
 
 @inlined
-def floor_of(x: Span) -> Span:
-    return floor(x[0]), floor(x[1])
+def floor(x: Span) -> Span:
+    return lanes.floor(x[0]), lanes.floor(x[1])
 
 
 @inlined
-def ceil_of(x: Span) -> Span:
+def ceil(x: Span) -> Span:
     return lanes.ceil(x[0]), lanes.ceil(x[1])
 
 
@@ -97,8 +97,8 @@ def sqrt(x: Span) -> Span:
 def _wave(x: Span, one: Reals, other: Reals, crest: float) -> Span:
     """Between its ends' values, unless it holds a crest or a trough. `crest` is in turns."""
     first, last = x[0] * (0.5 / math.pi) - crest, x[1] * (0.5 / math.pi) - crest
-    low = where(floor(first + 0.5) < floor(last + 0.5), -1, lanes.minimum(one, other))
-    return low, where(floor(first) < floor(last), 1, lanes.maximum(one, other))
+    low = where(lanes.floor(first + 0.5) < lanes.floor(last + 0.5), -1, lanes.minimum(one, other))
+    return low, where(lanes.floor(first) < lanes.floor(last), 1, lanes.maximum(one, other))
 
 
 @inlined
@@ -114,7 +114,7 @@ def cos(x: Span) -> Span:
 @inlined
 def power(x: Span, y: Span) -> Span:
     """The extremes are at the corners, or where the base passes through 0."""
-    whole = (y[0] == y[1]) & (floor(y[0]) == y[0])
+    whole = (y[0] == y[1]) & (lanes.floor(y[0]) == y[0])
     first = where(whole, x[0], _from_zero(x))
     one, other = elementary.log(lanes.absolute(first)), elementary.log(lanes.absolute(x[1]))
     low, high = _hull(

@@ -29,6 +29,7 @@ from stimodels.expressions import (
     Number,
     Product,
     Sum,
+    divisors_of,
     factors_of,
     names_in,
 )
@@ -48,7 +49,7 @@ from abm.lanes import multiply_add, rows_of, spread, sqrt, store, where
 from abm.table import load_stream, store_stream"""
 
 SCALE = Name("<scale>")  # not a name that a model can have
-_RENAMED = {"abs": "absolute", "max": "maximum", "min": "minimum"}
+_RENAMED = {"abs": "absolute", "max": "maximum", "min": "minimum", "pow": "power"}
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ class Translation:
     def if_supplied(self, transition: Transition, code: str) -> str:
         tree = transition.rate.tree
         varying = [each for each in factors_of(tree) if not self._is_constant(each)]
-        mass_action = not (isinstance(tree, Product) and tree.divisors) and all(
+        mass_action = not divisors_of(tree) and all(
             isinstance(each, Name) and each.name in self.model.initial for each in varying
         )
         needs = [
@@ -191,7 +192,7 @@ class Translation:
                 return f"power({value}, {self.constant(exponent)}, log(absolute({value})))"
             case Call(function, arguments):
                 inside = ", ".join(map(self.constant, arguments))
-                return f"{_RENAMED.get(function, function)}({inside})"
+                return f"{code_name(function)}({inside})"
         return None
 
     def _identifier(self, name: str) -> str:
@@ -241,7 +242,7 @@ class Translation:
                 return self._power(base, exponent)
             case Call(function, arguments):
                 inside = ", ".join(map(self.plain, arguments))
-                return _Code(f"{_RENAMED.get(function, function)}({inside})")
+                return _Code(f"{code_name(function)}({inside})")
         raise AssertionError(node)
 
     def _sum(self, node: Sum) -> _Code:
@@ -281,6 +282,11 @@ class Translation:
         else:
             log_size = f"log(absolute({value}))"
         return _Code(f"power({value}, {self.plain(exponent)}, {log_size})")
+
+
+def code_name(function: str) -> str:
+    """What a formula's function is called on lanes, and in `abm.spans`."""
+    return _RENAMED.get(function, function)
 
 
 def _scale_to(power: int) -> Expression:

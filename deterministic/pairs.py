@@ -39,9 +39,9 @@ class PairEquations:
 
     def __init__(self, model: Model) -> None:
         contacts = model.contacts
-        if not contacts or contacts.kind != "partnerships":
+        if not contacts or not contacts.churns:
             raise NotApplicable("the pair ODE is for partnerships.")
-        if contacts.concurrency or len(contacts.classes) > 1:
+        if not contacts.is_monogamy:
             raise NotApplicable("the pair ODE is for monogamy, with no activity classes.")
         if model.changes or model.interventions:
             raise NotApplicable("the pair ODE is for a model with no changes or interventions.")

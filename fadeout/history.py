@@ -75,8 +75,8 @@ class History:
         people["sex"] = pd.Categorical.from_codes(sex, pd.Index(sexes(plan.model)))
         if plan.contacts.classes:
             people["class"] = pd.Categorical.from_codes(group, pd.Index([*plan.contacts.classes]))
-        if plan.names:
-            people["id"] = pd.Series(plan.names)
+        if plan.meeting.names:
+            people["id"] = pd.Series(plan.meeting.names)
         people["start"] = pd.Series(self._compartments(first.state))
         people["born"] = births.set_index("person")["time"]
         people["died"] = deaths.set_index("person")["time"]
@@ -151,7 +151,7 @@ class History:
         """A row a partnership or link: `person`, `partner`, `start` (NaN if before time 0), and
         `end` (NaN if it outlasted the run).
         """
-        if self._plan.contacts.kind not in ("partnerships", "network"):
+        if not self._plan.contacts.has_links:
             raise FadeoutError(
                 f"{self._plan.contacts.kind} contacts have no partnerships. They need "
                 'kind = "partnerships" or "network".'

@@ -97,13 +97,18 @@ def names_in(node: Expression) -> set[str]:
     return names
 
 
-def times(node: Expression, *factors: Expression) -> Product:
-    """`node` multiplied by further factors, as one flat product."""
+def times(*nodes: Expression) -> Product:
+    """All of `nodes` multiplied, as one flat product."""
     return Product(
-        (*factors_of(node), *factors), node.divisors if isinstance(node, Product) else ()
+        tuple(factor for node in nodes for factor in factors_of(node)),
+        tuple(divisor for node in nodes for divisor in divisors_of(node)),
     )
 
 
 def factors_of(node: Expression) -> tuple[Expression, ...]:
     """The factors of a product; any other expression is its own only factor."""
     return node.factors if isinstance(node, Product) else (node,)
+
+
+def divisors_of(node: Expression) -> tuple[Expression, ...]:
+    return node.divisors if isinstance(node, Product) else ()

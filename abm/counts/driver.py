@@ -9,7 +9,7 @@ from abm import table as at
 from abm.batches import Batch, Integers, Records, cancelled, record_uses
 from abm.changing import faulty_lane, make_changes
 from abm.counts.draws import draw_event, load_draws, store_draws, with_less_wait
-from abm.lanes import compiled, inlined, lane_numbers, load, rows_of, store, where
+from abm.lanes import Mask, Rows, compiled, inlined, lane_numbers, load, rows_of, store, where
 from abm.streams import start_streams
 from abm.table import call_kernel, store_stream
 from stimodels import limits
@@ -40,6 +40,7 @@ def drive(
         waiting[at.STOP, lane] = -1  # so that the kernel stops at once, to show the initial state
         waiting[at.CHANGE, lane] = 0 if batch.change_kernel else np.inf
     columns = np.zeros(WIDTH, np.int64)  # for each lane, where its run is recorded,
+    due = np.zeros(WIDTH, np.int64)  # whether the kernel stopped for it,
     sampled = np.zeros(WIDTH, np.int64)  # how many of its times are done,
     made = np.zeros(WIDTH, np.int64)  # how often it has stopped for a change,
     began = np.zeros(WIDTH, np.int64)  # and the step at which it began
@@ -48,9 +49,10 @@ def drive(
 
     while finished < batch.runs:
         is_changing = False
+        store(rows_of(due, WIDTH), 0, where(needs_driver(rows_of(table, WIDTH)), 1, 0))
         for lane in range(WIDTH):
             if table[at.LIVE, lane]:
-                if not _is_due(table, lane):
+                if not due[lane]:
                     continue
                 now, change = table[at.NOW, lane], table[at.CHANGE, lane]
                 # A change that is due now comes first: it may mend a rate, or bring new cases.
@@ -112,13 +114,13 @@ def _seed(waiting: Floats, batch: Batch, started: int) -> None:
 
 
 @inlined
-def _is_due(table: Floats, lane: int) -> bool:
-    """Whether this is a lane that the kernel stopped for."""
-    return bool(
-        (table[at.NEXT, lane] > table[at.STOP, lane])
-        | (table[at.INFECTED, lane] < table[at.LEAST, lane])
-        | np.isnan(table[at.PACE, lane])
-        | (table[at.CHANGE, lane] <= table[at.NOW, lane])
+def needs_driver(rows: Rows) -> Mask:
+    """The lanes that a kernel must stop for."""
+    return (
+        (load(rows, at.NEXT) > load(rows, at.STOP))
+        | (load(rows, at.INFECTED) < load(rows, at.LEAST))
+        | ~(load(rows, at.PACE) >= 0)
+        | (load(rows, at.CHANGE) <= load(rows, at.NOW))
     )
 
 

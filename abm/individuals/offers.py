@@ -16,11 +16,11 @@ _MOST_STATES = 64  # the table grows with their square
 
 def constant_hazards(w: World, model: Model, routes: Sequence[Route]) -> list[float] | None:
     """Each route's hazard for a person or a pair, if the model can be uniformised."""
-    monogamous = w.meeting == world.PARTNERSHIPS and not w.concurrency and w.classes == 1
+    contacts = model.contacts
     closed = (np.diff(w.first_move) == 1).all() and NOBODY not in (*w.move_from, *w.move_to)
     if not (closed and w.states <= _MOST_STATES and w.is_active.all() and not w.has_stages):
         return None
-    if not monogamous and w.meeting != world.NETWORK:
+    if not (contacts and contacts.is_monogamy) and w.meeting != world.NETWORK:
         return None
     hazards = []
     for route in routes:

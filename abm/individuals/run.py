@@ -54,7 +54,7 @@ class Run:
         w.past_time, w.past_tag, w.past_before = np.zeros((3, 0))
         w.past_first = w.past_end = 1  # so that an entry of 0 is none
         w.times, w.path = np.append(job.times, np.inf), np.zeros((len(job.times), w.states))
-        w.now, w.extinction_time = -plan.settling_time, math.nan
+        w.now, w.extinction_time = -plan.meeting.settling_time, math.nan
         w.warming = w.recount = w.ahead = 1
         w.may_grow = bool(w.changes_links or w.most_births or w.has_stages or w.rules or logged)
         self._numbers = w.slots[_NUMBERS]
@@ -74,9 +74,9 @@ class Run:
             w.latest_past[:] = w.traced[:] = 0
         if w.may_grow:
             # The first partnerships are made all at once.
-            room.make_room(w, plan.model.discrete, links=4 * w.people * plan.most_partners)
+            room.make_room(w, plan.model.discrete, links=4 * w.people * plan.meeting.most_partners)
         plan.act(w.address, beginning.PLACE, number, 0)
-        if plan.settling_time:
+        if plan.meeting.settling_time:
             self.advance(0.0, stop)
         plan.act(w.address, beginning.OPEN, 0, 0)
         w.recount |= w.is_timed
@@ -99,7 +99,7 @@ class Run:
                 forcing.make_changes(plan, w, stop)
             status = batches.IMPOSSIBLE_RATE if why == stops.IMPOSSIBLE else self._limit(until)
             if status != batches.DONE:
-                pace = w.steps / (w.now + plan.settling_time * w.warming or 1)
+                pace = w.steps / (w.now + plan.meeting.settling_time * w.warming or 1)
                 w.table[at.NOW] = w.now
                 faults.explain(plan.code, plan.job.scale, status, w.table, w.steps, pace)
             if why == stops.FULL:
@@ -167,6 +167,6 @@ class Run:
         if until == math.inf:
             patience = limits.PATIENCE + 10 * limits.EVENTS_A_PERSON * start
             return batches.ENDLESS if w.steps > patience else batches.DONE
-        elapsed = w.now + self.plan.settling_time * w.warming
+        elapsed = w.now + self.plan.meeting.settling_time * w.warming
         too_slow = w.steps * (until - w.now) > limits.EVENTS * elapsed
         return batches.TOO_SLOW if too_slow and w.steps > limits.PATIENCE else batches.DONE

@@ -9,8 +9,8 @@ import numpy as np
 
 from abm import batches
 from abm import table as at
-from abm.counts.driver import WIDTH
-from abm.lanes import Mask, any_lane, compiled, inlined, spread, where
+from abm.counts.driver import WIDTH, needs_driver
+from abm.lanes import Mask, any_lane, compiled, inlined, rows_of, spread, where
 from abm.leaps.landing import settle
 from abm.leaps.leap import draw_leap
 from abm.leaps.state import Lanes, Leaps, add, get, leaps_at, put, put_where
@@ -38,13 +38,13 @@ _MOST_EVENTS = 2.0**62
 def advance(memory: Lanes, most_steps: int) -> int:
     """Move all lanes on until one needs the driver. Returns the number of exact steps taken."""
     leaps = leaps_at(int(memory[ADDRESS]))
-    live = get(leaps.table, at.LIVE) > 0
+    table, live = rows_of(leaps.table, WIDTH), get(leaps.table, at.LIVE) > 0
     _begin_afresh(leaps, ~live | (get(leaps.table, at.STOP) < 0))
     steps, work = 0, 0.0
     while work < most_steps:
         # There is room for one leap a lane, so none is drawn while any is still being looked at.
         is_shown = settle(leaps)
-        free = live & (get(leaps.left, 0) == 0) & ~_is_due(leaps)
+        free = live & (get(leaps.left, 0) == 0) & ~needs_driver(table)
         if any_lane(free) and not is_shown:
             _review(leaps, free)
             work += leaps.worthwhile
@@ -52,7 +52,7 @@ def advance(memory: Lanes, most_steps: int) -> int:
         if any_lane(exact):
             taken = _step_exactly(leaps, exact, live & ~exact, most_steps)
             steps, work = steps + taken, work + taken
-        if any_lane(live & _is_due(leaps)):
+        if any_lane(live & needs_driver(table)):
             break
     return steps
 
@@ -132,15 +132,3 @@ def _step_exactly(leaps: Leaps, exact: Mask, resting: Mask, most_steps: int) -> 
     # A leap may come next, so the driver must not count on the next exact event.
     put_where(exact & (get(leaps.left, 0) == 0), table, at.NEXT, get(table, at.NOW))
     return int(steps)
-
-
-@inlined
-def _is_due(leaps: Leaps) -> Mask:
-    """The driver's reasons to look at a lane."""
-    table = leaps.table
-    return (
-        (get(table, at.NEXT) > get(table, at.STOP))
-        | (get(table, at.INFECTED) < get(table, at.LEAST))
-        | ~(get(table, at.PACE) >= 0)
-        | (get(table, at.CHANGE) <= get(table, at.NOW))
-    )

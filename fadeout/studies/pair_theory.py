@@ -21,7 +21,7 @@ class PairTheory:
         self.model = model
         self._equations: PairEquations | None = None
         self._why_not = ""
-        if model.contacts and model.contacts.kind == "partnerships":
+        if model.contacts and model.contacts.churns:
             try:
                 self._equations = PairEquations(model)
             except NotApplicable as error:

@@ -33,7 +33,7 @@ def with_history(report: Report, history: History) -> Report:
     }
     sections = []
     contacts = report.model and report.model.contacts
-    if contacts and contacts.kind in ("partnerships", "network"):
+    if contacts and contacts.has_links:
         survey = history.partnership_statistics()
         tables |= {"partnerships": history.partnerships, "partnership-statistics": survey}
         note = "Recent partners are those of the last unit of time. New ones are per unit of time."

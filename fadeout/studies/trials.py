@@ -40,7 +40,7 @@ class Trials:
     ) -> None:
         self.seed, self.engine = chosen_seed(seed), chosen_engine(model, engine)
         self.of_individuals = self.engine == "individuals"
-        churns = model.contacts is not None and model.contacts.kind == "partnerships"
+        churns = model.contacts is not None and model.contacts.churns
         self.speed = (0.003 if churns else 0.02) if self.of_individuals else 1.0
         self._threads, self._made = chosen_threads(threads), count()
 

@@ -5,7 +5,16 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from stimodels.control.draft import Draft
-from stimodels.expressions import Expression, Formula, Number, Product, Sum, factors_of, times
+from stimodels.expressions import (
+    Expression,
+    Formula,
+    Number,
+    Product,
+    Sum,
+    divisors_of,
+    factors_of,
+    times,
+)
 from stimodels.frozen import Frozen
 from stimodels.model import Model
 from stimodels.people.infection import Route, routes_of, suspects
@@ -82,4 +91,4 @@ def _without(node: Expression, factors: Sequence[Expression]) -> Product:
     left = list(factors_of(node))
     for each in factors:
         left.remove(each)
-    return Product(tuple(left or [Number(1)]), times(node).divisors)
+    return Product(tuple(left or [Number(1)]), divisors_of(node))

@@ -53,7 +53,7 @@ def _check(model: Model, intervention: Intervention) -> None:
         screened = any(each.kind == "screening" for each in model.interventions.values())
         if not model.diagnoses and not screened:
             raise ModelError(f"it follows a diagnosis, and the model has none. {_DIAGNOSES}")
-    if kind == "notification" and (model.contacts is None or model.contacts.kind == "mixed"):
+    if kind == "notification" and not (model.contacts and model.contacts.has_partners):
         raise ModelError(
             "people who mix freely have no partners to notify. Add [contacts] with "
             'kind = "partnerships", "network" or "recorded".'

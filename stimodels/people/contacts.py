@@ -25,7 +25,10 @@ _MOST_CLASSES = 20
 
 @dataclass(frozen=True)
 class Contacts:
-    """The section's settings, checked, with defaults for those that were not `given`."""
+    """The section's settings, checked, with defaults for those that were not `given`.
+
+    Code elsewhere asks what the contacts are like, through the properties, and not for their kind.
+    """
 
     given: Mapping[str, Any]
     kind: str
@@ -44,7 +47,37 @@ class Contacts:
     @property
     def is_free(self) -> bool:
         """Whether everyone meets everyone alike, as the equations assume."""
-        return self.kind == "mixed" and len(self.classes) < 2
+        return not self.has_partners and len(self.classes) < 2
+
+    @property
+    def has_partners(self) -> bool:
+        """Whether each contact is with a known person, who could be traced."""
+        return self.has_links or self.is_dated
+
+    @property
+    def has_links(self) -> bool:
+        """Whether two people stay joined for a while, or for good."""
+        return self.kind in ("network", "partnerships")
+
+    @property
+    def churns(self) -> bool:
+        """Whether links form and part by chance."""
+        return self.kind == "partnerships"
+
+    @property
+    def is_monogamy(self) -> bool:
+        """Whether everyone seeks partners alike, and has one at a time."""
+        return self.churns and not self.concurrency and len(self.classes) < 2
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether a file has every contact and its time, so that nobody can be added."""
+        return self.kind == "recorded"
+
+    @property
+    def follows_population(self) -> bool:
+        """Whether a person has as many contacts however many others are active."""
+        return self.kind in ("mixed", "partnerships")
 
     def chance_from(self, infector: str) -> float:
         """The given chance that one act with someone in this compartment infects."""

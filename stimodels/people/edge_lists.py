@@ -59,7 +59,7 @@ def edge_list(model: Model, contacts: Contacts) -> EdgeList:
         version = (path.stat().st_mtime_ns, path.stat().st_size)
     except (OSError, ValueError):
         version = None  # the reader says what is wrong
-    dated = (contacts.dates_in, model.time_unit) if contacts.kind == "recorded" else None
+    dated = (contacts.dates_in, model.time_unit) if contacts.is_dated else None
     with located(f"[contacts] edges: {path}"):
         return _read(path, version, tuple(model.groups), dated)
 

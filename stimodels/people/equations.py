@@ -105,7 +105,7 @@ def with_implied_rates(model: Model, scale: float | None = None) -> Model:
     contacts = model.contacts
     if contacts is None or contacts.chance is None:
         return model
-    follows = contacts.kind in ("mixed", "partnerships")  # contacts a person stay as N changes
+    follows = contacts.follows_population
     start = Dynamics(model).initial_state()
     people = by_sex(model, start * is_active(model) if follows else start).sum(axis=1)
     if not people.all():  # a sex that is yet to arrive is taken to arrive in equal numbers
@@ -154,7 +154,7 @@ def _total(names: list[str]) -> Formula:
 def _contacts(model: Model, contacts: Contacts, people: np.ndarray, scale: float) -> float:
     """The partnerships at any moment or, if recorded, the contacts per unit of time."""
     total = float(people.sum())
-    if contacts.kind == "partnerships":
+    if contacts.churns:
         share = people[0] / total if len(people) == 2 else 0.5
         return float(steady_partners(contacts, share) * min(share, 1 - share) * total)
     if contacts.edges:
@@ -165,7 +165,7 @@ def _contacts(model: Model, contacts: Contacts, people: np.ndarray, scale: float
         laws = contacts.degrees
         laws_by_sex = [laws[g] for g in model.groups] if isinstance(laws, Mapping) else [laws]
         return float((people * [np.arange(len(law)) @ law for law in laws_by_sex]).sum() / 2)
-    return total / 2 * (contacts.mean_degree if contacts.kind == "network" else 1)
+    return total / 2 * (contacts.mean_degree if contacts.has_links else 1)
 
 
 def _added(terms: list[Formula]) -> Formula:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.evaluation import evaluate
-from stimodels.expressions import Expression, Formula, Name, Product, Sum
+from stimodels.expressions import Expression, Formula, Name, Product, Sum, times
 from stimodels.people.moves import movers
 from stimodels.structure import head_counts, ingredients, new_infections, remembered, stoichiometry
 from stimodels.transitions import Transition
@@ -111,8 +111,8 @@ class _Splitter:
             case Product(factors, divisors):
                 for index, factor in enumerate(factors):
                     if set(parts := self.split(factor)) != {None}:
-                        rest = factors[:index] + factors[index + 1 :]
-                        return {key: _times(rest, divisors, part) for key, part in parts.items()}
+                        rest = Product(factors[:index] + factors[index + 1 :], divisors)
+                        return {key: times(rest, part) for key, part in parts.items()}
         return {}
 
     def _sum(self, terms: tuple[Expression, ...]) -> _Parts:
@@ -126,11 +126,3 @@ class _Splitter:
         return {
             key: each[0] if len(each) == 1 else Sum(tuple(each)) for key, each in gathered.items()
         }
-
-
-def _times(
-    factors: tuple[Expression, ...], divisors: tuple[Expression, ...], part: Expression
-) -> Product:
-    if isinstance(part, Product):
-        return Product(factors + part.factors, divisors + part.divisors)
-    return Product((*factors, part), divisors)

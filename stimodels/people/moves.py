@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING
 from stimodels.dynamics import Dynamics
 from stimodels.errors import LimitError, ModelError, quoted, suggest
 from stimodels.evaluation import evaluate
-from stimodels.expressions import TIME, Expression, Name, Number, Product, Sum, children, factors_of
+from stimodels.expressions import (
+    TIME,
+    Expression,
+    Name,
+    Number,
+    Product,
+    Sum,
+    children,
+    divisors_of,
+    factors_of,
+)
 from stimodels.structure import remembered
 from stimodels.transitions import Transition
 
@@ -66,7 +76,7 @@ def divided(model: Model, node: Expression, name: str) -> Expression | None:
 
 def share_of(rate: Expression, whole: str, part: str) -> Expression:
     """`rate` times part / whole, with no division where the rate has the whole as a factor."""
-    factors, divisors = list(factors_of(rate)), rate.divisors if isinstance(rate, Product) else ()
+    factors, divisors = list(factors_of(rate)), divisors_of(rate)
     if Name(whole) not in factors:
         return Product((*factors, Name(part)), (*divisors, Name(whole)))
     factors[factors.index(Name(whole))] = Name(part)

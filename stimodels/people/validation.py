@@ -50,7 +50,7 @@ def validate_people(model: Model) -> None:
         for route in found:
             with located(place_of(model, route.transition)):
                 _check_route(model, contacts, route, sex, per_contact)
-        for index, change in enumerate(model.changes if contacts.kind == "recorded" else ()):
+        for index, change in enumerate(model.changes if contacts.is_dated else ()):
             if any(source is None for source, _ in possible_moves(model, change)):
                 raise ModelError(
                     f"{place_of_change(index)}: a record of contacts has none for newcomers. Make "
@@ -93,7 +93,7 @@ def _check_route(
     model: Model, contacts: Contacts, route: Route, sex: Mapping[str, int], per_contact: PerContact
 ) -> None:
     for source, target in moves(route.transition):
-        if source is None and contacts.kind == "recorded":
+        if source is None and contacts.is_dated:
             raise ModelError("a record of contacts has none for newcomers. Remove the births.")
         if source and target and sex[target] not in (EITHER, sex[source]):
             raise ModelError(

@@ -136,7 +136,7 @@ def test_runs_start_steady_at_the_number_of_pairs_that_sets_the_rate_per_contact
         first.append(run.world.pairs)
         run.advance(5)
         last.append(run.world.pairs)
-    expected = plan.most_partners * min(model.parameters["c1"], model.parameters["c2"])
+    expected = plan.meeting.most_partners * min(model.parameters["c1"], model.parameters["c2"])
     assert_mean(first, expected)
     assert_mean(last, expected)
 
