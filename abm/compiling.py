@@ -3,6 +3,9 @@
 The cache is a folder named after a hash of Fadeout's source, and a kernel's file is named
 after a hash of its own, so neither an upgrade nor an edited model can meet stale code. Where the
 folder cannot be written, or holds something damaged, the code is simply compiled again.
+
+Numba numbers a function's versions without a lock, so two machines that share a disk could each be
+given the other's code. Here every processor and every signature has a folder of its own.
 """
 
 import hashlib
@@ -18,11 +21,13 @@ from typing import Any, cast
 
 import numba
 import platformdirs
+from numba.core.registry import cpu_target
 
 import stimodels
 from abm.lanes import Function
 from abm.one_pass import in_one_pass
 from abm.table import KERNEL
+from stimodels.errors import FadeoutError
 
 _LOCK = threading.RLock()
 
@@ -39,7 +44,8 @@ def _package_hash() -> str:
     """Numba freezes global numbers into the code, and some of those are from `stimodels`."""
     folders = (Path(__file__).parent, Path(stimodels.__file__).parent)
     sources = (path.read_text("utf-8") for each in folders for path in sorted(each.rglob("*.py")))
-    return _hash("".join([*sources, numba.__version__, sys.version]))
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return _hash("".join([*sources, numba.__version__, sys.version, *processor]))
 
 
 def _hash(text: str) -> str:
@@ -74,12 +80,14 @@ def compile_function(function: Function, example: tuple[Any, ...]) -> Function:
 def _compile_function(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     return _compile(
         lambda keep: numba.njit([signature], cache=keep, nogil=True, error_model="numpy")(function),
-        cache_folder() / f"{function.__module__}.{function.__name__}",
+        cache_folder() / f"{function.__module__}.{function.__name__}" / _hash(str(signature))[:8],
         lambda: None,
     )
 
 
 def _compile(build: Callable[[bool], Any], folder: Path, prepare: Callable[[], None]) -> Any:
+    if numba.config.DISABLE_JIT:
+        raise FadeoutError("the engines run only as compiled code. Unset NUMBA_DISABLE_JIT.")
     usual = numba.config.CACHE_DIR
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -137,6 +137,7 @@ def _get(context: Any, builder: Any, struct: _StructType, value: Any, name: str)
     # vectorises those loops and copies every callee, which is slow and takes minutes to compile.
     attributes = builder.function.attributes
     attributes.add("optsize")
+    attributes.add("noimplicitfloat")  # with AVX-512, optsize alone does not stop the vectoriser
     if "alwaysinline" not in attributes:
         attributes.add("noinline")
     return builder.load(_field(context, builder, struct, value, name))

@@ -1,6 +1,7 @@
 import shutil
 from pathlib import Path
 
+import numba
 import pytest
 
 import fadeout as fo
@@ -59,3 +60,27 @@ def test_an_upgrade_has_a_cache_of_its_own(tmp_path, changed):
         file.write("# changed\n")
     assert folder().parent == compiling.cache_folder().parent
     assert folder() != compiling.cache_folder()
+
+
+def test_another_processor_has_a_cache_of_its_own():
+    code = "import abm.compiling as c; print(c.cache_folder())"
+    other = Path(python("-c", code, NUMBA_CPU_NAME="generic").out.strip())
+    assert other.parent == compiling.cache_folder().parent
+    assert other != compiling.cache_folder()
+
+
+def test_each_signature_has_a_folder_of_its_own(monkeypatch, tmp_path):
+    monkeypatch.setenv("FADEOUT_CACHE", str(tmp_path))
+    assert [compiling.compile_function(halve, (x,))(x) for x in (3, 5.0)] == [1.5, 2.5]
+    kept = compiling.cache_folder().glob("*.halve/**/*.nbc")
+    assert len({file.parent for file in kept}) == 2
+
+
+def halve(x):
+    return x / 2
+
+
+def test_numba_with_its_compiler_off_is_named(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", True)
+    with pytest.raises(fo.FadeoutError, match="Unset NUMBA_DISABLE_JIT"):
+        compiling.compile_function(halve, (True,))
