@@ -36,7 +36,8 @@ class Absorption:
         leak = _LEAK * max(rows.data.max(initial=0), 1)
         within, exits = rows[:, inside], rows @ (~inside).astype(float) + leak
         self.resolved = 1e-10 / leak
-        # Where no state can recur, SciPy numbers the classes in reverse order of visit.
+        # Where no state can recur, SciPy numbers the classes in reverse order of visit. It does
+        # not promise to, so that is checked; the other way is as right, and only slower.
         _, classes = connected_components(within, connection="strong")
         links = within.tocoo()
         if (classes[links.row] > classes[links.col]).all():

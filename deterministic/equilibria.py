@@ -15,7 +15,9 @@ from stimodels.dynamics import Floats
 from stimodels.errors import LimitError
 from stimodels.model import Model
 
-_GUESSES = 48
+# Besides the start and the empty state. Each is slow above `_MANY` compartments, so fewer are made.
+_GUESSES, _FEWEST_GUESSES = 48, 3
+_MANY = 100
 _SAME = 1e-7  # as a share of the largest compartment
 
 
@@ -29,8 +31,8 @@ class Equilibrium(NamedTuple):
 def equilibria(model: Model) -> list[Equilibrium]:
     """The equilibria that have the conserved totals of the start, the least infected first.
 
-    They are searched for from many guesses. Of a continuum only two are given: the healthy state,
-    and the one at which the model's own solution ends.
+    They are searched for from many guesses. Of a continuum only these are given: the healthy
+    state, the one at which the model's own solution ends, and the one with nobody at all.
     """
     require_steady_rates(model)
     field = MeanField(model)
@@ -68,13 +70,12 @@ def _guesses(field: MeanField, size: float) -> Iterator[Floats]:
     count = len(field.start)
     yield field.start
     yield np.zeros(count)
-    for index, point in enumerate(spread_points(count, _GUESSES).T):
+    guesses = max(int(_GUESSES * min(_MANY / count, 1) ** 2), _FEWEST_GUESSES)
+    for index, point in enumerate(spread_points(count, guesses).T):
         # In turn: anywhere; with some compartments nearly empty; and so for the infected alone.
         rare = np.where(field.infected, point**8 / 10, point)
         yield size * (point, point**4, rare)[index % 3] * (10 if index % 8 == 7 else 1)
 
 
 def _described(space: Subspace, state: Floats) -> Equilibrium:
-    jacobian = space.jacobian(state)
-    growth = space.field.growth(jacobian) if np.isfinite(jacobian).all() else np.nan
-    return Equilibrium(state, space.is_stable(state), space.is_isolated(state), growth)
+    return Equilibrium(state, space.is_stable(state), space.is_isolated(state), space.growth(state))

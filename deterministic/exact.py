@@ -112,6 +112,8 @@ class Exact:
             raise passing
         chain = self._chain
         alive = chain.infected > 0
+        if not alive[0]:
+            raise NotApplicable("nobody is infected at the start.")
         if connected_components(chain.moves, connection="strong")[0] == len(alive):
             raise passing
         law = _certain_start(int(alive.sum()))

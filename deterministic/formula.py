@@ -1,7 +1,7 @@
 """R0 as a formula, where that is short. SymPy's objects are built from trees, never from text."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,8 +10,11 @@ import sympy
 from scipy.sparse.csgraph import connected_components
 
 from deterministic.invasion import Invasion
-from stimodels.evaluation import evaluate
+from stimodels.dynamics import Floats
+from stimodels.errors import FadeoutError
+from stimodels.evaluation import Value, evaluate
 from stimodels.expressions import Call, Expression, Name, Number, Product, Sum, children, names_in
+from stimodels.parser import parse
 
 Symbolic = Any
 
@@ -27,35 +30,45 @@ _RENAMED = {"abs": "Abs", "ceil": "ceiling", "max": "Max", "min": "Min", "pow": 
 
 def r0_formula(invasion: Invasion) -> str | None:
     """R0 in the parameters and the healthy state's compartments, or None if that is long."""
-    rates, kept = invasion.rates * invasion.spreading, np.flatnonzero(invasion.spreading)
-    if not 0 < invasion.r0 < math.inf or np.count_nonzero(rates) > _MOST_TERMS:
+    rates = invasion.rates * invasion.spreading
+    if np.count_nonzero(rates) > _MOST_TERMS or not 0 < invasion.r0 < math.inf:
         return None
     if np.count_nonzero(rates) + _returning(invasion) > _MOST_TERMS + 2:
         return None
-    # The matrix algebra is done on one letter for each slope, whatever that stands for.
-    letters, meanings = sympy.zeros(*rates.shape), {}
+    values = invasion.field.dynamics.values(invasion.healthy)
     try:
-        for event, kind in zip(*np.nonzero(rates), strict=True):
-            letters[event, kind] = letter = sympy.Dummy(positive=True)
-            meanings[letter] = _slope(invasion, event, invasion.types[kind])
-    except _TooLong:
+        text = _spelled(_formula(invasion, rates), values)
+        tree = parse(text).tree
+    except (_NoFormula, FadeoutError, ValueError):  # SymPy raises the last for a max of 1 / 0
         return None
+    # A negative parameter, a corner, or a 0 / 0 at the healthy state can defeat the algebra.
+    is_known = len(text) <= _LONGEST and names_in(tree) <= values.keys()
+    agrees = is_known and math.isclose(evaluate(tree, values), invasion.r0, rel_tol=1e-8)
+    return text if agrees else None
+
+
+def _formula(invasion: Invasion, rates: Floats) -> Symbolic:
+    """The matrix algebra is done on one letter for each slope, whatever that stands for."""
+    letters, meanings, kept = sympy.zeros(*rates.shape), {}, np.flatnonzero(invasion.spreading)
+    for event, kind in zip(*np.nonzero(rates), strict=True):
+        letters[event, kind] = letter = sympy.Dummy(positive=True)
+        meanings[letter] = _slope(invasion, event, invasion.types[kind])
     births, jumps = (sympy.Matrix(x[kept].astype(int)) for x in (invasion.births, invasion.jumps))
     letters = letters[:, kept.tolist()]
     radius = _spectral_radius(births * letters * ((births - jumps) * letters).inv(method="LU"))
-    if radius is None:
-        return None
     formula = radius.xreplace(meanings)
-    formula = min(formula, sympy.factor_terms(formula), key=lambda each: len(str(each)))
-    values = invasion.field.dynamics.values(invasion.healthy)
-    formula = formula.replace(sympy.Abs, lambda inner: inner)  # as in the root of a square
-    value = formula.xreplace(
-        {each: sympy.Float(values[each.name]) for each in formula.free_symbols}
-    )
-    text = str(formula).replace("**", "^").replace("Max(", "max(").replace("Min(", "min(")
-    # A negative parameter, a corner, or a 0 / 0 at the healthy state can defeat the algebra.
-    agrees = value.is_Number and math.isclose(value, invasion.r0, rel_tol=1e-8)
-    return text if agrees and len(text) <= _LONGEST else None
+    return min(formula, sympy.factor_terms(formula), key=lambda each: len(str(each)))
+
+
+def _spelled(formula: Symbolic, values: Mapping[str, Value]) -> str:
+    """As a model file would have it. A slope at a corner is that of the side where `values` lie."""
+    numbers = {each: sympy.Float(values[each.name]) for each in formula.free_symbols}
+    sides = {each: each.xreplace(numbers) for each in formula.atoms(sympy.Heaviside, sympy.sign)}
+    formula = formula.xreplace(sides).replace(sympy.Abs, lambda inner: inner)  # as of a root of x^2
+    text = str(formula).replace("**", "^")
+    for ours, theirs in _RENAMED.items():
+        text = text.replace(f"{theirs}(", f"{ours}(")
+    return text
 
 
 def _returning(invasion: Invasion) -> int:
@@ -65,20 +78,20 @@ def _returning(invasion: Invasion) -> int:
     return int((moves & (loop[:, None] == loop))[invasion.spreading].sum())
 
 
-def _spectral_radius(generation: Symbolic) -> Symbolic | None:
+def _spectral_radius(generation: Symbolic) -> Symbolic:
     entries = [row for row in range(generation.rows) if any(generation[row, :])]
     matrix = generation.extract(entries, entries).applyfunc(sympy.factor)
     if matrix.is_upper or matrix.is_lower:
         return sympy.Max(*matrix.diagonal())
     if len(entries) > 2:
-        return None
+        raise _NoFormula
     a, b, c, d = matrix
     if a == d == 0:
         return sympy.Pow(b * c, sympy.S.Half, evaluate=False)
     return (a + d + sympy.sqrt((a - d) ** 2 + 4 * b * c)) / 2
 
 
-class _TooLong(Exception):
+class _NoFormula(Exception):
     pass
 
 
@@ -91,13 +104,13 @@ def _slope(invasion: Invasion, event: int, name: str) -> Symbolic:
     def convert(node: Expression, calls: int = 0) -> Symbolic:
         calls += isinstance(node, Call)
         if next(nodes, None) is None or calls > _MOST_CALLS:
-            raise _TooLong
+            raise _NoFormula
         match node:
             case Name(own) if own in model.derived:
                 return convert(model.derived[own].tree, calls)
             case Call("pow" | "exp", arguments):
                 if not abs(evaluate(arguments[-1], values)) <= _HIGHEST_POWER:
-                    raise _TooLong
+                    raise _NoFormula
         return _symbolic(node, partial(convert, calls=calls))
 
     flow = convert(transition.rate.tree)

@@ -68,10 +68,10 @@ class Invasion:
         generation = self.infections[np.ix_(self.spreading, self.spreading)] @ self.sojourns
         return float(np.abs(np.linalg.eigvals(generation)).max(initial=0))
 
-    @property
+    @cached_property
     def growth_rate(self) -> float:
         """Early on, the infected grow as exp(rate t). For a map, t counts steps."""
-        return self.field.growth(self.infections - self.transfers)
+        return self.field.growth(np.linalg.eigvals(self.infections - self.transfers))
 
     @property
     def infectious(self) -> NDArray[np.bool_]:

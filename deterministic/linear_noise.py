@@ -43,7 +43,7 @@ def stationary_variances(model: Model, state: Floats) -> Floats:
     if not basis.size:
         return np.zeros(len(state))
     jacobian, added = (basis.T @ each @ basis for each in _drift_and_noise(field, 0, state))
-    if not field.growth(jacobian) < -1e-10 * np.abs(jacobian).max():
+    if not field.growth(np.linalg.eigvals(jacobian)) < -1e-10 * np.abs(jacobian).max():
         raise NotApplicable("the scatter never settles, as some disturbance is not pulled back.")
     if model.discrete:
         covariance = linalg.solve_discrete_lyapunov(np.eye(len(jacobian)) + jacobian, added)

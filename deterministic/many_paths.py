@@ -15,16 +15,16 @@ import numba
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from stimodels.dynamics import Floats
-from stimodels.evaluation import Value, evaluate
-from stimodels.expressions import TIME, Call, Expression, Name, Number, Product, Sum, factors_of
+from deterministic.mean_field import DRY
+from stimodels.dynamics import ROUNDING, Dynamics, Floats
+from stimodels.evaluation import UFUNCS
+from stimodels.expressions import TIME, Call, Expression, Name, Number, Product, Sum
 from stimodels.model import Model
-from stimodels.structure import in_order, stoichiometry, timed_transitions
+from stimodels.structure import derived_order, drained_sources, stoichiometry, timed_transitions
 
 _RELATIVE_ERROR = 1e-7
 _ABSOLUTE_ERROR = 1e-9  # people
 _MOST_STEPS = 5000  # from one output time to the next
-_DRY = 1e-9  # as in `MeanField`
 _SLACK = 1e-7  # how far the solver's error may take a rate below zero, as a share of the size
 
 # An impossible rate moves nobody, so that it cannot spoil the other sets, and marks its own set.
@@ -37,7 +37,6 @@ def change(time, stacked, values, sizes, impossible):
         impossible[each] |= not possible
     return changes
 """
-_NUMPY_NAMES = {"max": "maximum", "min": "minimum", "pow": "power"}
 
 
 class ManyPaths:
@@ -48,8 +47,6 @@ class ManyPaths:
         self._changes = np.vstack([stoichiometry(model), tallies])
         self.source = _source(model, self._changes)
         self._change = _compiled(self.source)
-        formulas = {**model.derived, **model.initial}
-        self._formulas = [(name, formulas[name].tree) for name in in_order(formulas)]
         self._is_timed = bool(timed_transitions(model))
 
     def solve(self, settings: Mapping[str, Floats], times: Floats, sets: int) -> Floats:
@@ -59,18 +56,14 @@ class ManyPaths:
         that the model does not allow, or that cannot be solved, gets NaN.
         """
         model = self.model
-        known: dict[str, Value] = {"pi": math.pi, TIME: 0.0, **model.parameters, **settings}
-        for name, tree in self._formulas:
-            if name not in settings:
-                known[name] = evaluate(tree, known)
         starts = np.zeros((sets, len(self._changes)))
+        starts[:, : len(model.initial)] = Dynamics(model).initial_state(settings).T
         values = np.empty((sets, len(model.parameters)))
-        for array, names in ((starts, model.compartments), (values, model.parameters)):
-            for column, name in enumerate(names):
-                array[:, column] = known[name]
+        for column, (name, value) in enumerate(model.parameters.items()):
+            values[:, column] = settings.get(name, value)
         paths = np.full((sets, len(times), len(self._changes)), np.nan)
         largest = starts.max(axis=1)
-        valid = np.isfinite(largest) & (starts.min(axis=1) >= -1e-12 * largest)
+        valid = np.isfinite(largest) & (starts.min(axis=1) >= 0)
         if valid.any():
             paths[valid] = self._follow(starts[valid], values[valid], times)
         return np.asarray(paths * model.scale)
@@ -131,24 +124,22 @@ def _source(model: Model, changes: Floats) -> str:
     codes |= {name: f"x{place}" for place, name in enumerate(model.compartments)}
     codes |= {name: f"d{place}" for place, name in enumerate(model.derived)}
     lines = [f"x{at} = max(stacked[at + {at}], 0.0)" for at in range(len(model.compartments))]
-    for name in in_order(model.derived):
+    for name in derived_order(model):
         lines.append(f"{codes[name]} = {_code(model.derived[name].tree, codes)}")
-    limits = (
-        "-1e-12 <= {0} <= 1 + 1e-12" if model.discrete else f"-{_SLACK} * size <= {{0}} < np.inf"
-    )
+    low, high = (-ROUNDING, 1 + ROUNDING) if model.discrete else (f"-{_SLACK} * size", "np.inf")
     for place, transition in enumerate(model.transitions):
         flow, tree = f"f{place}", transition.rate.tree
         supplied = " and ".join(f"{codes[name]} > 0" for name in transition.sources) or "True"
         lines += [
             f"{flow} = {_code(tree, codes)} if {supplied} else 0.0",
-            f"if not {limits.format(flow)}:",
+            f"if not {low} <= {flow} < {high}:",
             f"    {flow}, possible = 0.0, False",
         ]
         for name in transition.sources:
             if model.discrete:
                 lines.append(f"{flow} *= {codes[name]}")
-            elif Name(name) not in factors_of(tree):
-                lines.append(f"{flow} *= min({codes[name]} / ({_DRY} * size), 1.0)")
+            elif name in drained_sources(transition):
+                lines.append(f"{flow} *= min({codes[name]} / ({DRY} * size), 1.0)")
     for place, row in enumerate(changes):
         terms = (f"{float(row[column])} * f{column}" for column in np.flatnonzero(row))
         lines.append(f"changes[at + {place}] = {' + '.join(terms) or 0.0}")
@@ -173,7 +164,7 @@ def _code(node: Expression, codes: Mapping[str, str]) -> str:
             above = joined(" * ", factors) or "1.0"
             return f"over({above}, {joined(' * ', divisors)})" if divisors else f"({above})"
         case Call(function, arguments):
-            return f"np.{_NUMPY_NAMES.get(function, function)}({joined(', ', arguments)})"
+            return f"np.{UFUNCS[function].__name__}({joined(', ', arguments)})"
 
 
 def _over(above: float, below: float) -> float:

@@ -1,17 +1,20 @@
 """A model's mean-field equations: the ODE's right-hand side, or one step of the map."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from deterministic.slopes import RateSlopes
 from stimodels.dynamics import Dynamics, Floats
-from stimodels.expressions import Name, factors_of
 from stimodels.model import Model
 from stimodels.people.equations import carried_out
-from stimodels.structure import stoichiometry
+from stimodels.structure import drained_sources, is_infected, stoichiometry
 from stimodels.switches import Switches
 
 # As a share of the model's size, the level below which a source counts as running dry.
-_DRY = 1e-9
+DRY = 1e-9
 
 
 class MeanField:
@@ -24,18 +27,18 @@ class MeanField:
         self.start = self.dynamics.initial_state()
         self.size = float(self.start.max()) or 1.0
         self.stoichiometry = stoichiometry(model).astype(float)
-        self.infected = np.array([name in model.infected for name in model.compartments])
-        self._rate_slopes = RateSlopes(self.dynamics)
-        row = {name: index for index, name in enumerate(model.compartments)}
-        # (transition, source) pairs: all of them, and those whose rate would go on draining an
-        # empty source.
-        pairs = [
-            (index, name, Name(name) in factors_of(transition.rate.tree))
+        self.infected: NDArray[Any] = is_infected(model)
+        # (transition, source) pairs: all of them, and those whose rate might drain an empty source.
+        self._sources = self.dynamics.sources[:2].T.tolist()
+        self._drains = dict.fromkeys(
+            (index, model.compartments.index(name))
             for index, transition in enumerate(model.transitions)
-            for name in transition.sources
-        ]
-        self._sources = [(index, row[name]) for index, name, _ in pairs]
-        self._drains = dict.fromkeys((i, row[name]) for i, name, vanishes in pairs if not vanishes)
+            for name in drained_sources(transition)
+        )
+
+    @cached_property
+    def _rate_slopes(self) -> RateSlopes:
+        return RateSlopes(self.dynamics)
 
     def flows(self, time: float, state: Floats) -> Floats:
         """How fast each transition moves people or, for a map, how many it moves in a step."""
@@ -46,11 +49,11 @@ class MeanField:
             flows[transitions[state[sources] <= 0]] = 0
         if self.model.discrete:
             flows *= np.maximum(state[sources], 0)
-        elif lowest < _DRY * self.size:
+        elif lowest < DRY * self.size:
             # A steep ramp in place of a jump to zero lets the solver follow a source that is
             # drained as fast as it fills, which is what large populations do.
             for transition, source in self._drains:
-                flows[transition] *= min(state[source] / (_DRY * self.size), 1)
+                flows[transition] *= min(state[source] / (DRY * self.size), 1)
         return flows
 
     def change(self, time: float, state: Floats) -> Floats:
@@ -62,7 +65,7 @@ class MeanField:
         """`flows` as the formulas have them, empty sources or not, by (transition, ...)."""
         flows = self.dynamics.rates(states)
         if self.model.discrete:
-            flows *= states[[source for _, source in self._sources]]
+            flows *= states[self.dynamics.sources[1]]
         return flows
 
     def free_slopes(self, time: float, state: Floats) -> tuple[Floats, Floats]:
@@ -79,7 +82,7 @@ class MeanField:
         """The slopes of `flows`, by (transition, compartment)."""
         state = np.maximum(state, 0)
         flows, slopes = self.free_slopes(time, state)
-        dry = _DRY * self.size
+        dry = DRY * self.size
         for transition, source in self._sources:
             if state[source] == 0:  # only a refill of this source can start the flow
                 own = slopes[transition, source] + flows[transition] / dry
@@ -101,9 +104,8 @@ class MeanField:
         with np.errstate(all="ignore"):
             return np.asarray(self.stoichiometry @ self.slopes(time, state))
 
-    def growth(self, jacobian: Floats) -> float:
-        """The fastest exponential rate, per unit of time or per step, that `jacobian` allows."""
-        roots = np.linalg.eigvals(jacobian)
+    def growth(self, roots: NDArray[np.inexact]) -> float:
+        """The fastest exponential rate, per unit of time or step, by a Jacobian's eigenvalues."""
         with np.errstate(divide="ignore"):
             rates = np.log(np.abs(1 + roots)) if self.model.discrete else roots.real
         return float(rates.max(initial=-np.inf))

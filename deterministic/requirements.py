@@ -1,13 +1,11 @@
 """What theory asks of a model before it can say anything."""
 
-import numpy as np
-
 from stimodels.control.programme import without_equations
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
 from stimodels.model import Model
 from stimodels.people.equations import MOST_PARTS, stage_parts
-from stimodels.structure import place_of, timed_transitions
+from stimodels.structure import is_infected, place_of, timed_transitions
 
 
 class NotApplicable(FadeoutError):
@@ -62,7 +60,7 @@ def require_infected(model: Model) -> None:
 
 def require_whole_cases(model: Model, scale: float) -> None:
     """Refuse a start whose infected all vanish in rounding, as those of a model in shares do."""
-    dynamics, infected = Dynamics(model), np.isin(model.compartments, model.infected)
+    dynamics, infected = Dynamics(model), is_infected(model)
     cases = scale * dynamics.initial_state()[infected].sum()
     if cases and not dynamics.initial_counts(scale)[infected].any():
         raise NotApplicable(

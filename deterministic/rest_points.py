@@ -1,8 +1,10 @@
 """Finds where the equations are at rest, among the states that conserved totals leave open."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
+from scipy import optimize, sparse
 
 from deterministic.mean_field import MeanField
 from stimodels.dynamics import Floats
@@ -30,6 +32,11 @@ def probe_flows(field: MeanField, present: NDArray[np.bool_]) -> Floats:
     return np.where(np.isfinite(flows), flows, 0)
 
 
+class _Spectrum(NamedTuple):
+    roots: NDArray[np.inexact]  # a Jacobian's eigenvalues
+    size: float  # its largest entry
+
+
 class Subspace:
     """The states that keep the conserved totals of `anchor`, with only `present` compartments.
 
@@ -42,49 +49,62 @@ class Subspace:
     ) -> None:
         self.field, self.anchor = field, anchor
         present = np.ones(len(anchor), dtype=bool) if present is None else present
+        self._changes = sparse.csr_array(field.stoichiometry)
+        self._spectra: dict[bytes, _Spectrum | None] = {}
         flows = probe_flows(field, present)
         gross = np.abs(flows).max(axis=0)
-        moves = (field.stoichiometry @ (flows / np.where(gross > 0, gross, 1)))[present]
+        moves = (self._changes @ (flows / np.where(gross > 0, gross, 1)))[present]
         vectors, weights, _ = np.linalg.svd(moves, full_matrices=False)
         # Orthonormal columns: the directions in which the state can move.
         self.basis = np.zeros((len(anchor), int((weights > NEGLIGIBLE).sum())))
         self.basis[present] = vectors[:, weights > NEGLIGIBLE]
 
-    def jacobian(self, state: Floats) -> Floats:
-        """The Jacobian within the subspace, which lacks the conserved totals' zero eigenvalues."""
-        with np.errstate(all="ignore"):
-            return np.asarray(self.basis.T @ self.field.jacobian(0, state) @ self.basis)
+    def growth(self, state: Floats) -> float:
+        """The fastest exponential rate of a small disturbance, or NaN if a slope is not finite."""
+        spectrum = self._spectrum(state)
+        return self.field.growth(spectrum.roots) if spectrum else np.nan
 
     def is_stable(self, state: Floats) -> bool:
         """Whether no small disturbance grows exponentially."""
-        jacobian = self.jacobian(state)
-        if not np.isfinite(jacobian).all():  # as for a root of I at 0: look from just beside it
-            jacobian = self.jacobian(state + 1e-8 * self.field.size)
-        if not np.isfinite(jacobian).all():
-            return False
-        return bool(self.field.growth(jacobian) <= NEGLIGIBLE * np.abs(jacobian).max(initial=0))
+        spectrum = self._spectrum(state)
+        if not spectrum:  # as for a root of I at 0: look from just beside it
+            field, beside = self.field, state + 1e-8 * self.field.size
+            if field.model.discrete and np.abs(field.change(0, beside)).max() > 0.1 * field.size:
+                return False  # the map jumps, as Reed-Frost does with p = 1
+            spectrum = self._spectrum(beside)
+        return bool(spectrum and self.field.growth(spectrum.roots) <= NEGLIGIBLE * spectrum.size)
 
     def is_isolated(self, state: Floats) -> bool:
         """False where `state` is one of a continuum of rest points, as after an SIR outbreak."""
-        jacobian = self.jacobian(state)
-        if not jacobian.size or not np.isfinite(jacobian).all():
-            return True
-        rates = np.abs(np.linalg.eigvals(jacobian))
-        return bool(rates.min() > 100 * NEGLIGIBLE * np.abs(jacobian).max())
+        spectrum = self._spectrum(state)
+        return not spectrum or all(np.abs(spectrum.roots) > 100 * NEGLIGIBLE * spectrum.size)
+
+    def _spectrum(self, state: Floats) -> _Spectrum | None:
+        """Of the Jacobian, if that is finite. It is the slow part for a large model, so is kept."""
+        if (key := state.tobytes()) not in self._spectra:
+            with np.errstate(all="ignore"):
+                jacobian = self._within(self.field.slopes(0, state))
+            size = float(np.abs(jacobian).max(initial=0))
+            found = _Spectrum(np.linalg.eigvals(jacobian), size) if np.isfinite(size) else None
+            self._spectra[key] = found
+        return self._spectra[key]
+
+    def _within(self, slopes: Floats) -> Floats:
+        """The Jacobian within the subspace, which lacks the conserved totals' zero eigenvalues."""
+        return np.asarray(self.basis.T @ (self._changes @ slopes) @ self.basis)
 
     def rest_point(self, guess: Floats) -> Floats | None:
         """The rest point that Powell's hybrid method reaches from `guess`, if it is a real one."""
         field, basis = self.field, self.basis
         if not basis.size:
             return self.anchor
-        projected = basis.T @ field.stoichiometry
 
         def change(offset: Floats) -> Floats:
-            return np.asarray(projected @ field.free_flows(self.anchor + basis @ offset))
+            flows = field.free_flows(self.anchor + basis @ offset)
+            return np.asarray(basis.T @ (self._changes @ flows))
 
         def jacobian(offset: Floats) -> Floats:
-            slopes = field.free_slopes(0, self.anchor + basis @ offset)[1]
-            return np.asarray(projected @ slopes @ basis)
+            return self._within(field.free_slopes(0, self.anchor + basis @ offset)[1])
 
         with np.errstate(all="ignore"):
             start = basis.T @ (guess - self.anchor)

@@ -10,9 +10,8 @@ import numpy as np
 
 from deterministic.mean_field import MeanField
 from stimodels.dynamics import Floats
-from stimodels.expressions import Name, factors_of
 from stimodels.model import Model
-from stimodels.structure import timed_transitions
+from stimodels.structure import drained_sources, timed_transitions
 
 # As a share of the model's size, the flow that must be withheld in all before it counts. It is far
 # above what a rate such as b * (N - I) loses to rounding while it empties S.
@@ -30,8 +29,7 @@ def at_risk(model: Model) -> list[int]:
     return [
         index
         for index, transition in enumerate(model.transitions)
-        if not model.discrete
-        and not all(Name(name) in factors_of(transition.rate.tree) for name in transition.sources)
+        if not model.discrete and drained_sources(transition)
     ]
 
 
@@ -40,13 +38,14 @@ def first_shortfall(model: Model, until: float) -> Shortfall | None:
 
     It looks no further than the model's first change.
     """
-    from deterministic.trajectories import first_change  # SciPy's solvers are slow to import
+    # SciPy's solvers are slow to import, and `at_risk` has no need of them.
+    from scipy.integrate import solve_ivp
+
+    from deterministic.trajectories import first_change
 
     watched = at_risk(model)
     if not watched or not (until := min(until, first_change(model, until))):
         return None
-    from scipy.integrate import solve_ivp
-
     field, size = MeanField(model), len(model.compartments)
 
     def change(time: float, values: Floats) -> Floats:

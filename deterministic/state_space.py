@@ -12,7 +12,7 @@ from stimodels.dynamics import ROUNDING, Dynamics, Floats
 from stimodels.errors import LimitError, ModelError
 from stimodels.evaluation import evaluate
 from stimodels.model import Model
-from stimodels.structure import ingredients, new_infections, place_of, stoichiometry
+from stimodels.structure import ingredients, is_infected, new_infections, place_of, stoichiometry
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -72,7 +72,7 @@ def explore(
     jumps = np.vstack([stoichiometry(model), cases]).T.copy()
     if to_extinction:
         jumps[:, np.flatnonzero(tallies(model))] = 0
-    infected = np.array([name in model.infected for name in model.compartments] + [False])
+    infected = np.append(is_infected(model), False)
     successors = _steps if model.discrete else _events
     room = min(MOST_MOVES, _MOST_NUMBERS // len(infected))
 

@@ -43,8 +43,8 @@ def equilibria(model: Model | Source, *, scale: float | None = None) -> pd.DataF
     """The equations' equilibria, in people: a column a compartment, and `stable`.
 
     They keep the conserved totals of the model's start, and the least infected comes first. Of a
-    continuum, as in SIR, only the healthy state and the end of the model's own solution are given.
-    Interventions count as they do for `r0`.
+    continuum, as in SIR, only the healthy state, the end of the model's own solution and any state
+    with nobody at all are given. Interventions count as they do for `r0`.
     """
     model = as_model(model)
     scale = chosen_scale(model, scale)

@@ -7,7 +7,6 @@ first axis is the compartments; any further axes are carried through.
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -16,10 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stimodels import limits
-from stimodels.bundles import Bundle
 from stimodels.errors import LimitError, ModelError
 from stimodels.evaluation import Value, evaluate
-from stimodels.expressions import TIME, Expression
+from stimodels.expressions import TIME, Expression, Name
 from stimodels.structure import (
     derived_order,
     head_counts,
@@ -29,6 +27,7 @@ from stimodels.structure import (
     remembered,
 )
 from stimodels.switches import parameters_at
+from stimodels.tape import Tape
 
 if TYPE_CHECKING:
     from stimodels.model import Model
@@ -74,6 +73,12 @@ class Dynamics:
             )
         return counts.astype(np.int64)
 
+    def inputs(self, state: ArrayLike, time: Value) -> dict[str, Value]:
+        """The value of every name that is not derived, in one state, as Python's quick floats."""
+        values: dict[str, Value] = {**self.constants, TIME: float(time)}
+        values.update(zip(self.model.initial, np.asarray(state, float).tolist(), strict=True))
+        return values
+
     def values(
         self, state: ArrayLike, time: ArrayLike = 0.0, changed: Mapping[str, Value] | None = None
     ) -> dict[str, Value]:
@@ -84,15 +89,15 @@ class Dynamics:
             for name in derived_order(self.model):
                 values[name] = evaluate(self.model.derived[name].tree, values)
         else:
-            for names, bundle in _derived_in_layers(self.model):
-                values.update(zip(names, bundle(values), strict=True))
+            derived = _derived_tape(self.model).results(self.inputs(state, time))
+            values.update(zip(self.model.derived, derived, strict=True))
         return values
 
     def rates(self, state: ArrayLike, time: ArrayLike = 0.0) -> Floats:
         """Each transition's rate or chance as written, whether or not its source is empty."""
-        values = self.values(state, time)
         if np.ndim(state) == 1:
-            return _rates_together(self.model)(values)
+            return rate_tape(self.model).results(self.inputs(state, time))
+        values = self.values(state, time)
         rates = np.empty((len(self.model.transitions), *np.shape(state)[1:]))
         for row, transition in enumerate(self.model.transitions):
             rates[row] = evaluate(transition.rate.tree, values)
@@ -141,11 +146,8 @@ class Dynamics:
         when = "at the start" if time == 0 else f"at time {time:.6g}"
         low, high = (-ROUNDING, 1 + ROUNDING) if model.discrete else (0, np.finfo(float).max)
         for index in np.flatnonzero(~((low <= rates) & (rates <= high))):
-            transition, rate, values = (
-                model.transitions[index],
-                rates[index],
-                self.values(state, time),
-            )
+            transition, rate = model.transitions[index], rates[index]
+            values = self.values(state, time)
             used = sorted(transition.rate.names)[:_MOST_SHOWN]
             where = ", ".join(f"{name} = {values[name]:.6g}" for name in used)
             raise ModelError(
@@ -177,23 +179,17 @@ def _for_the_start(model: Model) -> list[tuple[str, Expression]]:
 
 
 @remembered
-def _rates_together(model: Model) -> Bundle:
-    return Bundle([each.rate.tree for each in model.transitions])
+def rate_tape(model: Model) -> Tape:
+    """Its outputs are the transitions' rates."""
+    used = ingredients(model, (name for each in model.transitions for name in each.rate.names))
+    derived = {name: model.derived[name].tree for name in derived_order(model) if name in used}
+    return Tape([each.rate.tree for each in model.transitions], derived)
 
 
 @remembered
-def _derived_in_layers(model: Model) -> list[tuple[list[str], Bundle]]:
-    """The derived values of one layer are made of those of earlier layers alone."""
-    layer_of, layers = dict[str, int](), defaultdict[int, list[str]](list)
-    for name in derived_order(model):
-        layer_of[name] = 1 + max(
-            (layer_of.get(each, 0) for each in model.derived[name].names), default=0
-        )
-        layers[layer_of[name]].append(name)
-    return [
-        (names, Bundle([model.derived[name].tree for name in names]))
-        for _, names in sorted(layers.items())
-    ]
+def _derived_tape(model: Model) -> Tape:
+    derived = {name: model.derived[name].tree for name in derived_order(model)}
+    return Tape([Name(name) for name in model.derived], derived)
 
 
 def _mend(model: Model, rate: float) -> str:

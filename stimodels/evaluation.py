@@ -1,6 +1,6 @@
 """The numerical value of an expression, for numbers or for arrays of them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from stimodels.expressions import Call, Expression, Name, Number, Product, Sum
 # A NumPy float, or an array of them.
 Value = Any
 
-_FUNCTIONS: dict[str, Callable[..., Value]] = {
+UFUNCS: dict[str, np.ufunc] = {
     "abs": np.abs,
     "ceil": np.ceil,
     "cos": np.cos,
@@ -45,9 +45,7 @@ def _evaluate(node: Expression, values: Mapping[str, Value]) -> Value:
         case Sum(added, subtracted):
             total = 0.0
             for term in added:
-                total = total + (
-                    values[term.name] if type(term) is Name else _evaluate(term, values)
-                )
+                total = total + _evaluate(term, values)
             for term in subtracted:
                 total = total - _evaluate(term, values)
             return total
@@ -57,7 +55,7 @@ def _evaluate(node: Expression, values: Mapping[str, Value]) -> Value:
                 return above
             return np.where(above == 0, 0.0, np.divide(above, _multiply(divisors, values)))[()]
         case Call(function, arguments):
-            return _FUNCTIONS[function](*(_evaluate(each, values) for each in arguments))
+            return UFUNCS[function](*(_evaluate(each, values) for each in arguments))
 
 
 def _multiply(factors: tuple[Expression, ...], values: Mapping[str, Value]) -> Value:

@@ -45,6 +45,8 @@ def default_times(model: Model, end: float) -> Floats:
         return np.linspace(0, end, min(int(end), _MOST_DEFAULT_STEPS) + 1).round()
     if end == 0:
         return np.zeros(1)
+    if end * DEFAULT_TIMES == math.inf:
+        return np.linspace(0, end, DEFAULT_TIMES)
     # Dividing last gives 0.6 where np.linspace gives 0.6000000000000001.
     times = np.arange(DEFAULT_TIMES) * end / (DEFAULT_TIMES - 1)
     times[-1] = end
@@ -72,7 +74,7 @@ def _checked_times(model: Model, times: ArrayLike) -> Floats:
     try:
         given = np.asarray(times)
         grid = given.astype(float) if given.dtype.kind in "iufO" else np.empty(0)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         grid = np.empty(0)
     if grid.ndim != 1 or not grid.size:
         raise FadeoutError(

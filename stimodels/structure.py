@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stimodels.errors import ModelError
-from stimodels.expressions import TIME, Expression, Formula, Name, Number, Product, Sum
+from stimodels.expressions import TIME, Expression, Formula, Name, Number, Product, Sum, factors_of
 from stimodels.transitions import Transition
 
 if TYPE_CHECKING:
@@ -91,6 +91,11 @@ def stoichiometry(model: Model) -> NDArray[np.int64]:
     return changes
 
 
+def is_infected(model: Model) -> NDArray[np.bool_]:
+    """For each compartment, whether it is in the `infected` list."""
+    return np.isin(model.compartments, model.infected)
+
+
 def watched(model: Model) -> tuple[str, ...]:
     """The compartments whose emptying is extinction: the infected or, with no such list, all."""
     return model.infected or model.compartments
@@ -104,6 +109,12 @@ def is_watched(model: Model) -> NDArray[np.bool_]:
 def new_infections(model: Model, transition: Transition) -> int:
     """How many infections one event makes: the rise, if any, in the infected total."""
     return max(transition.change(name for name in transition.involved if name in model.infected), 0)
+
+
+def drained_sources(transition: Transition) -> list[str]:
+    """The sources that are not factors of the rate, which might so go on when they are empty."""
+    factors = factors_of(transition.rate.tree)
+    return [name for name in transition.sources if Name(name) not in factors]
 
 
 def place_of(model: Model, transition: Transition) -> str:

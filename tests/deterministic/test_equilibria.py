@@ -11,6 +11,7 @@ from deterministic.linear_noise import stationary_variances, variances
 from deterministic.papers.logistic import TwoSexLogistic
 from deterministic.papers.syphilis import Syphilis
 from tests import models
+from tests.large_models import patches
 
 SYPHILIS = [1.925, 2.545455, 0.153571, 0.279221, 0.698052, 1.828896]
 
@@ -123,3 +124,15 @@ def test_linear_noise_is_exact_for_linear_rates(make_model):
     )
     shares = np.array([alive, 0.4 * (1 - alive)])
     assert_allclose(variances(competing, times), 80 * shares * (1 - shares))
+
+
+def test_a_certain_infection_makes_the_healthy_state_unstable():
+    table = fo.equilibria(fo.load("reed-frost").set(S=4, p=1)).set_index("S")
+    assert not table.loc[5, "stable"]
+
+
+def test_the_few_guesses_of_a_large_model_find_its_endemic_state(make_model):
+    table = fo.equilibria(make_model(patches(150, 1)))
+    infected = table.filter(regex="^I").sum(axis=1) / table.drop(columns="stable").sum(axis=1)
+    assert_allclose(infected, [0, 0.5], atol=1e-9)
+    assert list(table["stable"]) == [False, True]

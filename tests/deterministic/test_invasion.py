@@ -57,6 +57,33 @@ def test_the_formula_holds_at_other_values_and_takes_any_name(make_model):
     assert evaluate(formula, {"pi": 7, "lambda": 3, "gamma": 4, "mu": 1}) == pytest.approx(21 / 20)
 
 
+@pytest.mark.parametrize(
+    ("cure", "formula"),
+    [
+        ("min(g * I, v)", "S/g"),
+        ("g * I * abs(v - I)", "S/(g*v)"),
+        ("ceil(g) * I", "S/ceil(g)"),
+    ],
+)
+def test_the_formula_is_spelled_as_in_a_model_file(cure, formula, make_model):
+    model = make_model(models.sis("S * I", cure, more="[parameters]\ng = 2\nv = 5"))
+    assert r0_formula(Invasion(model)) == formula
+
+
+def test_a_zero_over_zero_leaves_r0_without_a_formula(make_model):
+    model = make_model("""
+        infected = ["I", "J"]
+        initial = { S = 9, I = 1, J = 0, X = 0 }
+        [transitions]
+        first = "S -> I : S * I * (1 + X / (X * X))"
+        second = "S -> J : 2 * S * J"
+        first_cured = "I -> S : I"
+        second_cured = "J -> S : J"
+    """)
+    invasion = Invasion(model)
+    assert (invasion.r0, r0_formula(invasion)) == (pytest.approx(20), None)
+
+
 def test_the_immune_stay_immune_and_a_lasting_dead_end_leaves_r0_finite(make_model):
     assert fo.r0(fo.load("sir").set(S=499, R=500)) == pytest.approx(1)
     assert fo.r0(make_model(models.STAGED).set(k3=0)) == pytest.approx(1.5)

@@ -56,7 +56,8 @@ def predictions_report(theory: Predictions) -> Report:
     if theory.invasion:
         paragraphs += in_force_note(model, "R0, branching theory and the equilibria")
         paragraphs += protection_note(model)
-    paragraphs += [*_invasion(theory), *_equilibria(theory), " ".join(_exact(theory, facts))]
+    paragraphs += [*_invasion(theory), *_equilibria(theory, tables)]
+    paragraphs.append(" ".join(_exact(theory, facts)))
     sections = []
     if "final-size" in tables and len(law := tables["final-size"]) <= _SHORT_LAW:
         note = "The exact chance of each number of cases after the first ones."
@@ -167,14 +168,15 @@ def _invasion(theory: Predictions) -> Iterator[str]:
     yield text
 
 
-def _equilibria(theory: Predictions) -> Iterator[str]:
+def _equilibria(theory: Predictions, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     if theory.equilibria is None:
         return
     lines, continuum = [], sum(not each.isolated for each in theory.equilibria) > 1
-    for each in theory.equilibria:
+    for index, each in enumerate(theory.equilibria, 1):
+        rows = tables["equilibria"][tables["equilibria"]["equilibrium"] == index]
         parts = [
             f"{name} = {number(people, 4)}" + (f" ± {number(sd)}" if sd > 0 else "")
-            for name, people, sd in theory.at_equilibrium(each)
+            for name, people, sd in rows[["compartment", "people", "sd"]].to_numpy()
             if people
         ]
         shown = ", ".join(parts[: 2 * _MOST_NAMED]) + ", ..." * (len(parts) > 2 * _MOST_NAMED)
