@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 class Result(ABC):
-    """A study's numbers in `table`, and its finding in words, figures and files."""
+    """A study's numbers in `table`, and its finding in words, figures and files.
+
+    Its columns follow the names in docs/results.md; `fadeout.uncertainty.as_columns` makes them.
+    """
 
     table: pd.DataFrame
 

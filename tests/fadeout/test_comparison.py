@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,6 +7,7 @@ from scipy import stats
 
 import fadeout as fo
 from fadeout.uncertainty import share_interval
+from tests.commands import fadeout
 from tests.laws import ALPHA
 from tests.models import sis
 
@@ -31,8 +34,12 @@ def test_the_table_is_what_the_paths_and_the_ode_give():
 
 
 @pytest.mark.parametrize(("b", "start", "runs"), [(0.2, 1, 300), (1, 1, 300), (1, 200, 30)])
-def test_noise_is_rarely_called_real(b, start, runs, make_model):
+def test_noise_is_rarely_called_real(b, start, runs, make_model, monkeypatch):
     model = make_model(LINEAR).set(b=b, X=start)
+    # The equations are the same for every seed, and take longer than the runs.
+    solved = fo.solve(model)
+    monkeypatch.setattr("fadeout.studies.comparison.solution", lambda *_: solved)
+    monkeypatch.setattr("fadeout.studies.comparison.variances", lambda *_: np.nan)
     tables = (fo.compare(model, runs=runs, seed=seed).table for seed in range(100))
     alarms = sum(table.query("over == 'all'")["real"].any() for table in tables)
     assert stats.binom.sf(alarms - 1, 100, 0.01) > ALPHA
@@ -43,6 +50,28 @@ def test_a_gap_under_one_percent_is_real_with_many_runs_and_unseen_with_few():
     assert "close guide" in many
     assert "small but real gap" in many
     assert "within Monte Carlo noise" in fo.compare("two-sex-sis", runs=50, seed=1).finding
+
+
+def test_a_gap_is_not_given_as_a_share_of_a_peak_below_one_person(make_model):
+    model = make_model('until = 5\ninitial = { X = 0 }\ntransitions.a = "-> X : 0.1"')
+    finding = fo.compare(model, runs=50, seed=1).finding
+    assert "never has a whole person" in finding
+    assert "peak" not in finding
+
+
+def test_eliminated_counts_the_runs_that_the_infection_came_back_to(model_file):
+    path = model_file(
+        'until = 30\ninfected = ["I"]\ninitial = { I = 1 }\n'
+        'transitions = { arrival = "-> I : 1", cure = "I -> : I" }'
+    )
+    run, compare = (
+        json.loads(fadeout(command, path, "--runs", 400, "--seed", 1, "--json").out)
+        for command in ("run", "compare")
+    )
+    assert run["eliminated"] == compare["eliminated"]
+    assert compare["eliminated"]["value"] == 1
+    last = fo.compare(path, runs=400, seed=1).extinct.iloc[-1]
+    assert last["extinct_low"] < np.exp(-1) < last["extinct_high"]
 
 
 def test_fade_out_is_reported_and_extinct_runs_stay_in_the_mean():

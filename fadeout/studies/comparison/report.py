@@ -71,12 +71,12 @@ def comparison_report(result: Comparison) -> Report:
 def _with_sizes(result: Comparison, over: str) -> pd.DataFrame:
     """Rows of the table, with each gap's `size` and the `most` that noise lets it be.
 
-    Both are shares of the compartment's peak.
+    Both are shares of the compartment's `peak`, or of one person if that is more.
     """
     rows = result.table[result.table["over"] == over]
-    peak = rows.groupby("variable")["ode"].transform("max").clip(lower=1)
-    gap = rows["gap"].abs()
-    return rows.assign(peak=peak, size=gap / peak, most=(gap + rows["noise"]) / peak)
+    peak = rows.groupby("variable")["ode"].transform("max")
+    gap, unit = rows["gap"].abs(), peak.clip(lower=1)
+    return rows.assign(peak=peak, size=gap / unit, most=(gap + rows["noise"]) / unit)
 
 
 def _largest(rows: pd.DataFrame) -> pd.Series[Any]:
@@ -91,9 +91,11 @@ def _verdict(result: Comparison, rows: pd.DataFrame) -> str:
         return f"One run cannot tell a real gap from noise. Its largest is {_gap(result, row)}."
     widest = rows.iloc[rows["most"].argmax()]
     is_vague = widest["most"] >= _FAR
+    most = widest["most"]
+    bound = f"{percent(most)} of its peak" if widest["peak"] >= 1 else f"{number(most)} people"
     hidden = (
-        f"Noise could hide a real gap in {widest['variable']} of up to {percent(widest['most'])} "
-        "of its peak; more runs would lower that."
+        f"Noise could hide a real gap in {widest['variable']} of up to {bound}; more runs would "
+        "lower that."
     )
     if not row["real"]:
         opening = (
@@ -115,18 +117,19 @@ def _verdict(result: Comparison, rows: pd.DataFrame) -> str:
 
 def _gap(result: Comparison, row: pd.Series[Any]) -> str:
     error = "" if np.isnan(row["gap_se"]) else f" ± {number(row['gap_se'], 2)}"
-    return (
-        f"{number(row['gap'])}{error} people in {row['variable']} at "
-        f"{moment(result.model, row['time'])}, or {percent(row['size'])} of that compartment's "
-        f"peak in the {equations_name(result.model)}"
-    )
+    ode, when = equations_name(result.model), moment(result.model, row["time"])
+    text = f"{number(row['gap'])}{error} people in {row['variable']} at {when}"
+    if row["peak"] < 1:
+        return f"{text}, where the {ode} never has a whole person"
+    return f"{text}, or {percent(row['size'])} of that compartment's peak in the {ode}"
 
 
 def _pairs(result: Comparison, rows: pd.DataFrame) -> list[str]:
     sentences = result._pairs.sentences()
     if "pair_ode" in rows:
         gaps = rows["mean"] - rows["pair_ode"]
-        row = rows.assign(gap=gaps, size=gaps.abs() / rows["peak"]).nlargest(1, "size").iloc[0]
+        sizes = gaps.abs() / rows["peak"].clip(lower=1)
+        row = rows.assign(gap=gaps, size=sizes).nlargest(1, "size").iloc[0]
         gap = (
             f"The pair ODE allows for partnerships. The largest gap from it is {_gap(result, row)}."
         )
