@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from fadeout.tables import labels
-from fadeout.tables.dates import YEAR, as_times, is_time
 from fadeout.tables.numbers import readings
 from fadeout.tables.table import Table
+from fadeout.tables.times import YEAR, as_times, is_time
 from fadeout.wording import number
 from stimodels import quantities
 from stimodels.cell_files import cell_text

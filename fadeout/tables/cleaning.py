@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from fadeout.tables import labels
-from fadeout.tables.dates import YEAR, as_times, is_time
 from fadeout.tables.layout import is_value
 from fadeout.tables.numbers import COMMA, POINT, is_ambiguous, proven_marks, readings
+from fadeout.tables.times import YEAR, as_times, is_time
 from stimodels.cell_files import Row, check_size
 from stimodels.errors import FadeoutError, LimitError, located, quoted
 

@@ -5,9 +5,9 @@ from collections import Counter
 from itertools import pairwise
 from statistics import median_high
 
-from fadeout.tables.dates import is_time, year_of
 from fadeout.tables.labels import is_missing
 from fadeout.tables.numbers import readings
+from fadeout.tables.times import is_time, year_of
 from stimodels.cell_files import Row, check_size
 from stimodels.errors import FadeoutError, quoted
 

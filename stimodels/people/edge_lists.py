@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from stimodels.dynamics import Floats
 from stimodels.errors import ModelError, located, quoted
 from stimodels.people.contacts import Contacts
-from stimodels.people.dates import as_model_time
 from stimodels.people.edge_files import SEX_WORDS, EdgeFile, read_edge_file, words_in
+from stimodels.people.edge_times import as_model_time
 
 if TYPE_CHECKING:
     from stimodels.model import Model
