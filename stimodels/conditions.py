@@ -12,6 +12,7 @@ SIGNS = {"<": (-1,), "<=": (-1, 0), "==": (0,), "!=": (-1, 1), ">=": (0, 1), ">"
 
 # Large enough to outlast the 15 digits of an SBML file.
 _INSTANT = 1e-14
+_MIRRORED = str.maketrans("<>", "><")
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,23 @@ class Condition:
     tree: Test
 
 
-def just_after(time: Expression) -> Expression:
+def compared(left: Expression, sign: str, right: Expression) -> Test:
+    """The test `left sign right`, with the time in the form that a `Comparison` has it.
+
+    That takes a `Joined` only for "==" and "!=" of the time.
+    """
+    if right == Name(TIME):
+        left, sign, right = right, sign.translate(_MIRRORED), left
+    if left != Name(TIME) or sign in (">=", "<"):
+        return Comparison(left, sign, right)
+    after = _just_after(right)
+    if sign in (">", "<="):
+        return Comparison(left, ">=" if sign == ">" else "<", after)
+    instant = Joined("and", (Comparison(left, ">=", right), Comparison(left, "<", after)))
+    return instant if sign == "==" else Joined("not", (instant,))
+
+
+def _just_after(time: Expression) -> Expression:
     """When `t > time` is first true, so that a look at `time` itself comes before it."""
     if isinstance(time, Number):
         return Number(time.value * (1 + _INSTANT) + _INSTANT)

@@ -1,7 +1,7 @@
 """Turns the tables of a model file into a `Model`."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -11,9 +11,10 @@ from stimodels.control.interventions import read_intervention
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.frozen import Frozen
 from stimodels.model import Model, Note
-from stimodels.parser import NAME, as_formula
-from stimodels.people.contacts import changed, read_contacts
+from stimodels.parser import NAME, as_formula, fewest_terms
+from stimodels.people.contacts import READERS, changed, read_contacts
 from stimodels.people.durations import read_duration
+from stimodels.sizes import check_count, check_terms
 from stimodels.transitions import Transition, parse_transition
 
 Document = dict[str, Any]
@@ -90,7 +91,17 @@ def scenario_table(entry: object) -> Document:
     table = _known_keys(entry, SCENARIO_KEYS)
     if not isinstance(table.get("set", {}), Mapping):
         raise ModelError("set must be a table, as in set = { beta = 0.5 }.")
-    return tidy({key: table[key] for key in table.keys() - {"set"}}) | {"set": table.get("set", {})}
+    settings = dict(_dotted(table.pop("set", {})))
+    return tidy(table) | {"set": settings}
+
+
+def _dotted(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """TOML reads screen.coverage = 1, with no quotes round the name, as a table in a table."""
+    for name, value in settings.items():
+        if isinstance(value, Mapping) and value and name not in READERS and "." not in str(name):
+            yield from ((f"{name}.{key}", each) for key, each in value.items())
+        else:
+            yield str(name), value
 
 
 def overlay(base: Document, top: Document) -> Document:
@@ -112,8 +123,9 @@ def build(document: Document, origin: str) -> Model:
     """The model that a tidy document describes."""
     with located(origin):
         discrete = _is_discrete(document)
-        _check_names(document)
         moves = "probabilities" if discrete else "transitions"
+        _check_size(document, moves)
+        _check_names(document)
         parts: dict[str, Any] = {
             "name": _text(document["name"], "name"),
             "about": _text(document.get("about", ""), "about"),
@@ -156,6 +168,32 @@ def _is_discrete(document: Document) -> bool:
     return bool(document.get("probabilities"))
 
 
+def _check_size(document: Document, moves: str) -> None:
+    """Parsing is slow, so what can be counted without it is counted first."""
+    for kind, key in (
+        ("compartments", "initial"),
+        ("transitions", moves),
+        ("parameters", "parameters"),
+        ("derived values", "derived"),
+        ("changes", "changes"),
+        ("interventions", "interventions"),
+    ):
+        if isinstance(entries := document.get(key), dict | list):
+            check_count(kind, len(entries))
+    rates = [text.partition(":")[2] for text in _texts(document[moves])]
+    others = _texts([document.get(key) for key in ("initial", "derived", "changes")])
+    check_terms(sum(map(fewest_terms, (*rates, *others))))
+
+
+def _texts(value: object) -> Iterator[str]:
+    """The texts and numbers in `value`, however deep."""
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts(each)
+    elif isinstance(value, str | float | int):
+        yield str(value)
+
+
 def _check_names(document: Document) -> None:
     """A user's names have no dots, which leaves those for the ones that Fadeout makes."""
     for section in ("parameters", "initial", "derived"):
@@ -167,7 +205,7 @@ def _check_names(document: Document) -> None:
                 )
 
 
-def _known_keys(table: Mapping[str, Any], known: Iterable[str]) -> Document:
+def _known_keys(table: Mapping[str, Any], known: Collection[str]) -> Document:
     found: Document = {}
     for written, value in table.items():
         key = written.lower()

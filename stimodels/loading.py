@@ -26,7 +26,7 @@ def load(source: Source) -> Model:
 
 def read_document(source: Source) -> Document:
     """A model file's tables, laid over those of any that it extends."""
-    path = find(source)
+    path = _find(source)
     with located(os.fspath(source)):
         return _read(path, extended=())
 
@@ -36,7 +36,7 @@ def as_model(model: Model | Source) -> Model:
     return model if isinstance(model, Model) else load(model)
 
 
-def find(source: Source, folder: Path = Path()) -> Path:
+def _find(source: Source, folder: Path = Path()) -> Path:
     """The file that `source` stands for. A relative path starts from `folder`."""
     if not isinstance(source, str | os.PathLike):
         raise FadeoutError(f"a model is a catalogue name or a path, not {quoted(source)}.")
@@ -63,12 +63,20 @@ def _read(path: Path, extended: tuple[Path, ...]) -> Document:
         raise LimitError(f"`extends` goes more than {limits.EXTENDS_DEPTH} files deep.")
     tables = read_sbml(path) if path.suffix.lower() in SUFFIXES else read_toml(path)
     document = {"name": path.stem, **tidy(tables)}
-    if isinstance(edges := document.get("contacts", {}).get("edges"), str):
-        document["contacts"]["edges"] = path.parent / os.path.expanduser(edges)  # noqa: PTH111
+    _anchor_paths(document, path.parent)
     if "extends" not in document:
         return document
     parent = document.pop("extends")
     with located(f"extends {quoted(parent)}"):
-        base = _read(find(parent, path.parent), (*extended, path.resolve()))
+        base = _read(_find(parent, path.parent), (*extended, path.resolve()))
     base.pop("about", None)
     return overlay(base, document)
+
+
+def _anchor_paths(document: Document, folder: Path) -> None:
+    """A file of contacts is found from the `folder` of the model file that names it."""
+    scenarios = [each["set"] for each in document.get("scenarios", {}).values()]
+    for table in (document.get("contacts", {}), *scenarios):
+        for key in ("edges", "contacts.edges"):
+            if isinstance(edges := table.get(key), str):
+                table[key] = folder / os.path.expanduser(edges)  # noqa: PTH111

@@ -16,7 +16,7 @@ import re
 from typing import NoReturn
 
 from stimodels import limits, quantities
-from stimodels.conditions import SIGNS, Comparison, Condition, Joined, Test, just_after
+from stimodels.conditions import SIGNS, Comparison, Condition, Joined, Test, compared
 from stimodels.errors import LimitError, ModelError, quoted
 from stimodels.expressions import (
     FUNCTIONS,
@@ -34,12 +34,13 @@ NAME = r"[^\W\d]\w*"
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _IS_NUMBER, _IS_NAME = re.compile(_NUMBER).fullmatch, re.compile(NAME).fullmatch
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+_TERM = re.compile(rf"({_NUMBER}|{NAME})(\s*+\()?")
+_UNCOUNTED = {TIME, "and", "or", "not", "AND", "OR", "NOT"}
 
 # Signs as they arrive when a formula is pasted from a paper.
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"})
 _END = ""
 _SPELLINGS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
-_MIRRORED = str.maketrans("<>", "><")
 
 
 def parse(text: str) -> Formula:
@@ -60,6 +61,11 @@ def parse_condition(text: str) -> Condition:
     tree = parser.either()
     parser.expect(_END, "'and' or 'or'")
     return Condition(parser.text, tree)
+
+
+def fewest_terms(text: str) -> int:
+    """The least that an expression or a condition has of names and numbers, without parsing it."""
+    return sum(not call and word not in _UNCOUNTED for word, call in _TERM.findall(text))
 
 
 def _one_line(text: str) -> str:
@@ -241,14 +247,10 @@ class _ConditionParser(_Parser):
         return _joined("and", parts)
 
     def comparison(self, left: Expression, sign: str, right: Expression) -> Comparison:
-        if right == Name(TIME):
-            left, sign, right = right, sign.translate(_MIRRORED), left
-        if left != Name(TIME):
-            return Comparison(left, sign, right)
-        if sign in ("==", "!="):
+        test = compared(left, sign, right)
+        if isinstance(test, Joined):
             self.fail("compare the time with >= or <, or give it as at.")
-        right = just_after(right) if sign in (">", "<=") else right
-        return Comparison(left, ">=" if ">" in sign else "<", right)
+        return test
 
 
 def _joined(word: str, parts: list[Test]) -> Test:

@@ -2,7 +2,7 @@
 
 import os
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,8 @@ from stimodels.changes import read_changes
 from stimodels.control.interventions import read_intervention
 from stimodels.document import SCENARIO_KEYS, Document, place_of_scenario, scenario_table
 from stimodels.errors import FadeoutError, LimitError, ModelError, located, quoted
-from stimodels.loading import Source, as_model, find, read_document
+from stimodels.loading import Source, as_model, read_document
 from stimodels.model import Model
-from stimodels.people.contacts import READERS
 
 BASELINE = "baseline"
 MOST_SCENARIOS = 50
@@ -27,11 +26,6 @@ def read_scenarios(source: Source) -> dict[str, Document]:
             f"{os.fspath(source)}: there are no scenarios to compare. Add a section such as "
             '[scenarios."Faster cure"] to a model file, and under it set = { gamma = 2 }.'
         )
-    for table in tables.values():
-        settings = table["set"] = dict(_dotted(table["set"]))
-        for key in settings.keys() & {"edges", "contacts.edges"}:
-            if isinstance(edges := settings[key], str):
-                settings[key] = find(source).parent / os.path.expanduser(edges)  # noqa: PTH111
     return tables
 
 
@@ -104,16 +98,7 @@ def _laid_over(model: Model, given: Mapping[str, Any]) -> Model:
             settings |= {f"{name}.{key}": value for key, value in merged.items()}
         changes = read_changes(table.get("changes", []))
     # All at once, as an intervention may need the contacts that `set` gives.
-    model = model.set(**settings | dict(_dotted(table["set"])))
+    model = model.set(**settings | table["set"])
     if "changes" not in table:
         return model
     return replace(model, changes=model.changes + changes if changes else ())
-
-
-def _dotted(settings: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
-    """TOML reads screen.coverage = 1, with no quotes round the name, as a table in a table."""
-    for name, value in settings.items():
-        if isinstance(value, Mapping) and value and name not in READERS and "." not in str(name):
-            yield from ((f"{name}.{key}", each) for key, each in value.items())
-        else:
-            yield str(name), value

@@ -15,26 +15,48 @@ from stimodels.structure import derived_order, place_of
 if TYPE_CHECKING:
     from stimodels.model import Model
 
+_MOST = {
+    "compartments": limits.COMPARTMENTS,
+    "transitions": limits.TRANSITIONS,
+    "parameters": limits.PARAMETERS,
+    "derived values": limits.DERIVED,
+    "changes": limits.CHANGES,
+    "comparisons in its changes": limits.COMPARISONS,
+    "interventions": limits.INTERVENTIONS,
+}
+
 
 class _Size(NamedTuple):
     terms: int  # names and numbers
     depth: int
 
 
+def check_count(kind: str, count: int) -> None:
+    if count > _MOST[kind]:
+        added = " Those that interventions and timed stages add count too."
+        raise LimitError(
+            f"the model has {count:,} {kind}, and the limit is {_MOST[kind]:,}."
+            f"{'' if kind == 'interventions' else added}"
+        )
+
+
+def check_terms(count: int) -> None:
+    if count > limits.TERMS:
+        raise LimitError(
+            f"the model's expressions have at least {count:,} names and numbers in all, and the "
+            f"limit is {limits.TERMS:,}. Name the parts that recur under [derived]."
+        )
+
+
 def check_counts(model: Model) -> None:
-    added = " Those that interventions and timed stages add count too."
+    check_count("compartments", len(model.initial))
+    check_count("transitions", len(model.transitions))
+    check_count("parameters", len(model.parameters))
+    check_count("derived values", len(model.derived))
+    check_count("changes", len(model.changes))
     compared = sum(len(comparisons(change.test)) for change in model.changes)
-    for kind, count, limit, note in (
-        ("compartments", len(model.initial), limits.COMPARTMENTS, added),
-        ("transitions", len(model.transitions), limits.TRANSITIONS, added),
-        ("parameters", len(model.parameters), limits.PARAMETERS, added),
-        ("derived values", len(model.derived), limits.DERIVED, added),
-        ("changes", len(model.changes), limits.CHANGES, added),
-        ("comparisons in its changes", compared, limits.COMPARISONS, added),
-        ("interventions", len(model.interventions), limits.INTERVENTIONS, ""),
-    ):
-        if count > limit:
-            raise LimitError(f"the model has {count:,} {kind}, and the limit is {limit:,}.{note}")
+    check_count("comparisons in its changes", compared)
+    check_count("interventions", len(model.interventions))
     for name in (*model.parameters, *model.initial, *model.derived):
         if len(name) > limits.NAME_LENGTH:
             raise LimitError(
@@ -52,12 +74,7 @@ def check_formulas(model: Model) -> None:
         _checked(f"[initial] {name}", formula.tree, known)
     in_use = list(_in_use(model))
     trees = [each.tree for each in (*model.derived.values(), *model.initial.values())]
-    terms = sum(map(terms_in, (*trees, *(tree for _, tree in in_use))))
-    if terms > limits.TERMS:
-        raise LimitError(
-            f"the model's expressions have {terms:,} names and numbers in all, and the limit is "
-            f"{limits.TERMS:,}. Name the parts that recur under [derived]."
-        )
+    check_terms(sum(map(terms_in, (*trees, *(tree for _, tree in in_use)))))
     terms = sum(_checked(place, tree, known).terms for place, tree in in_use)
     if terms > limits.ALL_WRITTEN_OUT:
         raise LimitError(

@@ -9,18 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from stimodels.conditions import Comparison, Joined, Test, comparisons, holds, just_after
+from stimodels.conditions import Comparison, Joined, Test, comparisons, holds
 from stimodels.errors import ModelError, located
 from stimodels.evaluation import evaluate
 from stimodels.expressions import TIME, Expression, Name, Number, Sum
 from stimodels.sbml.refusals import unsupported
 from stimodels.sbml.spelling import spell, spell_test
-from stimodels.sbml.symbols import Symbols
 from stimodels.sbml.values import Values
 
 Table = dict[str, Any]
-
-_MIRRORED = str.maketrans("<>", "><")
 
 
 @dataclass
@@ -103,25 +100,7 @@ def _read_event(element: Any, label: str, values: Values) -> Event:
         trigger.getPersistent(),
         element.getUseValuesFromTriggerTime(),
     )
-    return Event(
-        label, _timed(symbols.test(trigger.getMath()), symbols), settings, priority, *flags
-    )
-
-
-def _timed(test: Test, symbols: Symbols) -> Test:
-    """`test`, with the time on the left of ">=" or "<" only."""
-    if isinstance(test, Joined):
-        return Joined(test.word, tuple(_timed(part, symbols) for part in test.parts))
-    left, sign, right = symbols.plain(test.left), test.sign, symbols.plain(test.right)
-    if right == Name(TIME):
-        left, sign, right = right, sign.translate(_MIRRORED), left
-    if left != Name(TIME) or sign in (">=", "<"):
-        return Comparison(left, sign, right)
-    after = just_after(right)
-    if sign in (">", "<="):
-        return Comparison(left, ">=" if sign == ">" else "<", after)
-    instant = Joined("and", (Comparison(left, ">=", right), Comparison(left, "<", after)))
-    return instant if sign == "==" else Joined("not", (instant,))
+    return Event(label, symbols.test(trigger.getMath()), settings, priority, *flags)
 
 
 def _check(event: Event, values: Values) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from stimodels import quantities
-from stimodels.conditions import Test
+from stimodels.conditions import Joined, Test, compared
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.expressions import TIME, Expression, Name, Number
 from stimodels.sbml.annotation import Annotation
@@ -57,25 +57,21 @@ class Symbols:
         """The value that the name of `target` gets, when SBML assigns it the formula `node`."""
         self._check(target)
         value = self._translator.expression(node, Scope(self._meaning))
-        return self.plain(product([value, *self._volume(target)], self._people(target)))
+        return self._plain(product([value, *self._volume(target)], self._people(target)))
 
     def start(self, species: str, value: Expression, *, is_concentration: bool) -> Expression:
         home = [self._meaning(self.species[species].getCompartment())] if is_concentration else []
-        return self.plain(product([value, *home], self._people(species)))
+        return self._plain(product([value, *home], self._people(species)))
 
     def rate(self, node: Any, local: Mapping[str, str], sources: tuple[str, ...]) -> Expression:
         def meaning(id_: str) -> Expression:
             return Name(local[id_]) if id_ in local else self._meaning(id_)
 
         value = self._translator.expression(node, Scope(meaning, sources if self.is_own else ()))
-        return self.plain(product([value], [Name(_SCALE)] * bool(self.own.scale)))
+        return self._plain(product([value], [Name(_SCALE)] * bool(self.own.scale)))
 
     def test(self, node: Any) -> Test:
-        """A condition, whose sides are yet to be made `plain`."""
-        return self._translator.test(node, Scope(self._meaning))
-
-    def plain(self, node: Expression) -> Expression:
-        return cancelled(node, _SCALE, self.scale) if self.own.scale else node
+        return self._plain_test(self._translator.test(node, Scope(self._meaning)))
 
     def is_concentration(self, id_: str) -> bool:
         """Whether formulas mean by `id_` a species' amount divided by its compartment's size."""
@@ -86,6 +82,14 @@ class Symbols:
             raise ModelError(f"the compartment {quoted(home)} of {id_} is not defined.")
         is_sized = self.values[home].getElementName() == "compartment"
         return not is_sized or self.values[home].getSpatialDimensionsAsDouble() != 0
+
+    def _plain(self, node: Expression) -> Expression:
+        return cancelled(node, _SCALE, self.scale) if self.own.scale else node
+
+    def _plain_test(self, test: Test) -> Test:
+        if isinstance(test, Joined):
+            return Joined(test.word, tuple(map(self._plain_test, test.parts)))
+        return compared(self._plain(test.left), test.sign, self._plain(test.right))
 
     def _meaning(self, id_: str) -> Expression:
         if id_ and id_ == self.own.scale:

@@ -185,3 +185,25 @@ def test_extends_in_a_cycle(model_file):
     model_file('extends = "b.toml"', "a.toml")
     with pytest.raises(fo.FadeoutError, match="cycle"):
         fo.load(model_file('extends = "a.toml"', "b.toml"))
+
+
+LONG = '"' + "I+" * 1999 + 'I"'
+
+
+@pytest.mark.parametrize(
+    ("header", "entry", "count", "message"),
+    [
+        ("", 'x@ = "I -> : I"', 2000, "2,002 transitions"),
+        ("[derived]", "x@ = 1", 2001, "2,001 derived values"),
+        ("", "[[changes]]\nat = 1", 201, "201 changes"),
+        ("[derived]", f"x@ = {LONG}", 100, "at least 200,008 names and numbers"),
+        ("[[changes]]\nat = 1\n[changes.set]", f"x@ = {LONG}", 100, "at least 200,009 names"),
+    ],
+    ids=range(5),
+)
+def test_a_file_past_the_limits_is_refused_before_it_is_parsed(
+    header, entry, count, message, make_model
+):
+    entries = "\n".join(entry.replace("@", str(index)) for index in range(count))
+    with pytest.raises(fo.FadeoutError, match=message):
+        make_model(f"{SIS.replace('100 - I', '100 - I -')}{header}\n{entries}")

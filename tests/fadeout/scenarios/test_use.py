@@ -60,6 +60,16 @@ def test_a_scenario_may_bring_the_contacts_that_its_intervention_needs(model_fil
     assert arms_in(model_file(BASE + text))["x"].contacts.kind == "network"
 
 
+@pytest.mark.parametrize("key", ["edges", "contacts.edges"])
+def test_an_inherited_scenario_finds_its_contacts_beside_its_own_file(key, model_file, tmp_path):
+    (tmp_path / "base").mkdir()
+    links = model_file("a,b\n", "base/links.csv")
+    model_file("c,d\n", "links.csv")
+    text = f'[scenarios.x.set]\nkind = "network"\n{key} = "links.csv"'
+    model_file(BASE + text, "base/model.toml")
+    assert arms_in(model_file('extends = "base/model.toml"'))["x"].contacts.edges == str(links)
+
+
 def test_the_command_sets_the_baseline_under_the_scenarios(model_file):
     path = model_file(POLICIES)
     done = fadeout("scenarios", path, "--runs", 40, "--seed", 1, "--set", "I=50", "--json")
