@@ -1,4 +1,4 @@
-"""Checks on the numbers that a user gives, in a file or as an argument."""
+"""The numbers that a user gives, in a file or as an argument: their checks and their spelling."""
 
 import math
 from numbers import Real
@@ -58,3 +58,8 @@ def end_time(value: object) -> float:
     """`value` as the time at which a run ends: above 0, or infinite for "to extinction"."""
     until = real(value, "until")
     return until if until == math.inf else positive(until, "until")
+
+
+def spelled(number: float) -> str:
+    """The shortest text that reads back as `number`."""
+    return repr(float(number)).removesuffix(".0")

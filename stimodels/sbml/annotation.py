@@ -18,7 +18,7 @@ SETTINGS = ("name", "about", "time_unit", "until", "infected", "inactive", "diag
 class Annotation:
     settings: dict[str, Any] = field(default_factory=dict)  # as in a model file
     notes: dict[str, dict[str, str]] = field(default_factory=dict)  # by a parameter's id
-    names: dict[str, str] = field(default_factory=dict)  # by id, where the two differ
+    names: dict[str, str] = field(default_factory=dict)  # by id, where that is not read as the name
     scale: str = ""  # the id of the parameter that holds it
     head_counts: list[str] = field(default_factory=list)  # the ids of rules that count people
 

@@ -114,7 +114,7 @@ def number(value: float) -> Node:
 def _node(kind: str, *children: Node) -> Node:
     node = libsbml.ASTNode(getattr(libsbml, f"AST_{kind.upper()}"))
     for child in children:
-        node.addChild(child)
+        node.addChild(child)  # which it then owns, so no node may be used twice
     return node
 
 

@@ -4,6 +4,11 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from stimodels.expressions import TIME
+
+# Legal ids that a model file, its conditions or its results have another use for.
+RESERVED = {TIME, "time", "run", "until", "time_unit", "extends", "not", "NOT"}
+
 
 class Names:
     """Hands out each name once."""

@@ -1,7 +1,8 @@
 """Checks an SBML file's XML, and cuts it down to what the C library need see.
 
 libsbml recurses without bound, and follows what a file declares. So Python's expat goes first: it
-refuses a DOCTYPE, where all entities are declared, and anything too large or deep.
+refuses a DOCTYPE, where all entities are declared, and anything too large or deep. It also refuses
+the numbers that libsbml would misread.
 """
 
 import re
@@ -19,7 +20,16 @@ _CORE = re.compile(r"http://www\.sbml\.org/sbml/level\d(/version\d(/core)?)?")
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/.*")
 _DRAWINGS = ("layout", "render")
-_REMARKS = ("notes", "annotation", "annotation-xml")
+_REMARKS = ("notes", "annotation", "annotation-xml", "message")
+
+# What a <cn> may hold, by its type, with a | for <sep/>. libsbml reads "1,5" as 1, with no error.
+_WHOLE, _DECIMAL = r"\s*+[-+]?[0-9]++\s*+", r"\s*+[-+]?[0-9]*+\.?[0-9]*+"
+_NUMBERS = {
+    "integer": _WHOLE,
+    "rational": rf"{_WHOLE}\|{_WHOLE}",
+    "e-notation": rf"{_DECIMAL}\s*+\|{_WHOLE}",
+    "real": rf"{_DECIMAL}([eE][-+]?[0-9]++)?\s*+",
+}
 
 
 class Screened(NamedTuple):
@@ -41,6 +51,8 @@ class _Screen:
         self.kept, self.own = [b'<?xml version="1.0" encoding="UTF-8"?>'], list[str]()
         self.position, self.is_cutting = 0, False
         self.cut_depth = 0  # of the element that is being left out
+        self.number: dict[str, str] = {}  # the attributes of the last <cn>
+        self.digits: list[str] = []
         self.elements = self.ids = self.terms = self.prefixes = 0
 
     def run(self) -> Screened:
@@ -81,10 +93,17 @@ class _Screen:
                 self.cut_depth = len(self.open)
             else:
                 _refuse_packages(space, attributes)
+        if tag == "cn":
+            self.number, self.digits = attributes, []
+        elif tag == "sep":
+            self.digits.append("|")
         self.turn(cutting=bool(self.cut_depth))
 
-    def end(self, _: str) -> None:
+    def end(self, name: str) -> None:
         if not self.cut_depth:
+            if name == f"{_MATHML} cn":
+                with located(f"line {self.parser.CurrentLineNumber}"):
+                    _check_number("".join(self.digits), self.number)
             self.turn(cutting=False)
         elif self.cut_depth == len(self.open):
             self.cut_depth = 0
@@ -93,6 +112,8 @@ class _Screen:
     def characters(self, text: str) -> None:
         if self.open[-1] == f"{annotation.NAMESPACE} {annotation.TAG}":
             self.own.append(text)
+        elif self.open[-1] == f"{_MATHML} cn":
+            self.digits.append(text)
 
     def turn(self, *, cutting: bool) -> None:
         """Start or stop leaving text out, at the tag that is being read."""
@@ -117,6 +138,15 @@ class _Screen:
             if count > limit:
                 raise LimitError(f"the file is past the limit of {limit:,} {what}.")
         self.prefixes = 0
+
+
+def _check_number(text: str, attributes: dict[str, str]) -> None:
+    if attributes.get("base", "10").strip() != "10":
+        raise unsupported("a number in a base other than 10")
+    kind = attributes.get("type", "real")
+    if kind in _NUMBERS and not re.fullmatch(_NUMBERS[kind], text):
+        shown = quoted(" ".join(text.replace("|", "<sep/>").split()))
+        raise ModelError(f"{shown} is not a number of the type {kind}. Correct it, or its type.")
 
 
 def _package(space: str) -> str:

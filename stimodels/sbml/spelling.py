@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from stimodels.conditions import Comparison, Test
 from stimodels.expressions import Call, Expression, Name, Number, Product, Sum
+from stimodels.quantities import spelled
 
 
 def product(factors: Iterable[Expression], divisors: Iterable[Expression] = ()) -> Expression:
@@ -43,7 +44,7 @@ def spell(node: Expression) -> str:
         case Name(name):
             return name
         case Number(value):
-            return repr(float(value)).removesuffix(".0")
+            return spelled(value)
         case Sum(added, subtracted):
             text = " + ".join(_bracketed(each, Sum) for each in added)
             text += "".join(f" - {_bracketed(each, Sum)}" for each in subtracted)

@@ -8,16 +8,13 @@ from typing import Any
 from stimodels import quantities
 from stimodels.conditions import Joined, Test, compared
 from stimodels.errors import ModelError, located, quoted, suggest
-from stimodels.expressions import TIME, Expression, Name, Number
+from stimodels.expressions import Expression, Name, Number
 from stimodels.sbml.annotation import Annotation
 from stimodels.sbml.mathml import Scope, Translator
-from stimodels.sbml.names import Names
+from stimodels.sbml.names import RESERVED, Names
 from stimodels.sbml.refusals import unsupported
 from stimodels.sbml.spelling import cancelled, product
 from stimodels.sbml.terms import as_term
-
-# Legal ids that a model file, its conditions or its results have another use for.
-_RESERVED = {TIME, "time", "run", "until", "time_unit", "extends", "not", "NOT"}
 
 # Stands for the scale until it is cancelled. No id can be spelled so.
 _SCALE = "<scale>"
@@ -37,7 +34,7 @@ class Symbols:
         self.values = {each.getId(): each for each in values}
         self.species = {each.getId(): each for each in species}
         self.scale = self._take_scale()
-        self.names = Names([*ids, *_RESERVED, *self.own.names.values()])
+        self.names = Names([*ids, *RESERVED, *self.own.names.values()])
         self.name_of = self._named([*self.values, *self.species])
         self.used: set[str] = set()
         self.transitions = self._named([each.getId() for each in reactions])
@@ -122,7 +119,7 @@ class Symbols:
         given = {id_: self.own.names[id_] for id_ in ids if id_ in self.own.names}
         for name in (each for each, count in Counter(given.values()).items() if count > 1):
             raise ModelError(f"Fadeout's annotation gives the name {quoted(name)} twice.")
-        taken = {*_RESERVED, *given.values()}
+        taken = {*RESERVED, *given.values()}
         rest = [id_ for id_ in ids if id_ not in given]
         return given | {id_: self.names.new(id_) if id_ in taken else id_ for id_ in rest}
 

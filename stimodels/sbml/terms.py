@@ -11,6 +11,7 @@ from stimodels.errors import ModelError
 RATIO = "lambda(above, below, piecewise(0, above == 0, above / below))"
 SUPPLY = "lambda(source, least, piecewise(1, source >= least, source / least))"
 
+# libsbml's constants end in MathML's word, as AST_FUNCTION_CEILING does, but for these two.
 _KINDS = {
     getattr(libsbml, constant): constant.lower().split("_")[-1]
     for constant in dir(libsbml)

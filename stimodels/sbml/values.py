@@ -53,12 +53,12 @@ class Values:
     def add(self, name: str, element: Any) -> None:
         """A parameter or a size, as its element gives it."""
         is_size = element.getElementName() == "compartment"
-        value = element.getSize() if is_size else element.getValue()
-        if not (element.isSetSize() if is_size else element.isSetValue()) or math.isnan(value):
+        if not _has_value(element):
             raise ModelError(
                 f"{element.getElementName()} {element.getId()} is used, but has no "
                 f"{'size' if is_size else 'value'}. Give it one."
             )
+        value = element.getSize() if is_size else element.getValue()
         if math.isinf(value):
             self.derived[name] = number(value)
             return
@@ -73,7 +73,7 @@ class Values:
         symbols, own_order = self.symbols, list(self.parameters)
         for id_, element in symbols.values.items():
             name = symbols.name_of[id_]
-            is_given = element.getElementName() == "parameter" and element.isSetValue()
+            is_given = element.getElementName() == "parameter" and _has_value(element)
             is_wanted = is_given or id_ in symbols.used or name in changed
             if is_wanted and name not in self.ruled and name not in self._starts:
                 self.add(name, element)
@@ -173,6 +173,12 @@ class Values:
             raise ModelError("give it one initial amount or concentration.")
         value = species.getInitialAmount() if is_amount else species.getInitialConcentration()
         return self.symbols.start(species.getId(), number(value), is_concentration=not is_amount)
+
+
+def _has_value(element: Any) -> bool:
+    if element.getElementName() == "compartment":
+        return element.isSetSize() and not math.isnan(element.getSize())
+    return element.isSetValue() and not math.isnan(element.getValue())
 
 
 def _is_whole(value: float) -> bool:

@@ -17,7 +17,7 @@ from stimodels.parser import NAME
 from stimodels.people.equations import as_equations, stage_parts
 from stimodels.sbml.annotation import SETTINGS, Annotation
 from stimodels.sbml.formulas import Formulas, number
-from stimodels.sbml.names import Names, as_id
+from stimodels.sbml.names import RESERVED, Names, as_id
 from stimodels.structure import depending_on
 
 
@@ -67,17 +67,17 @@ class _Writer:
 
     def write(self) -> None:
         sbml = self.sbml
-        sbml.setId(self.free.new(as_id(self.model.name)))
-        sbml.setName("".join(filter(str.isprintable, self.model.name)))
-        sbml.setSubstanceUnits("item")
-        sbml.setExtentUnits("item")
+        # libsbml leaves what looks like "&#1;" unescaped, which XML may forbid.
+        name = "".join(filter(str.isprintable, self.model.name)).replace("&#", "& #")
+        _fill(sbml, Id=self.free.new(as_id(self.model.name)), Name=name)
+        _fill(sbml, SubstanceUnits="item", ExtentUnits="item")
         self._species()
         self._parameters()
         self._reactions()
         self._events()
         for text, id_ in self.formulas.functions.items():
             _fill(sbml.createFunctionDefinition(), Id=id_, Math=libsbml.parseL3Formula(text))
-        sbml.setAnnotation(self._annotation().as_xml())
+        _fill(sbml, Annotation=self._annotation().as_xml())
 
     def _species(self) -> None:
         home = self.free.new("population")
@@ -150,7 +150,7 @@ class _Writer:
         return Annotation(
             settings={key: value for key, value in settings.items() if value},
             notes={id_: note for id_, note in notes.items() if note},
-            names={id_: name for name, id_ in pairs if name != id_},
+            names={id_: name for name, id_ in pairs if name != id_ or name in RESERVED},
             scale=self.formulas.scale,
             head_counts=[self.ids[name] for name in model.derived if name in self.formulas.people],
         )

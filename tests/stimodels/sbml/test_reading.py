@@ -128,8 +128,7 @@ def test_a_feature_means_what_it_does_in_libroadrunner(feature, load_sbml, peer)
 def test_level_2_is_read(version, load_sbml):
     for feature in ("concentrations", "local parameters", "true before the start"):
         text = FEATURES[feature].replace('initialValue="false"', 'initialValue="true"')
-        old, new = (fo.solve(load_sbml(each)) for each in (converted(text, 2, version), text))
-        assert old.equals(new)
+        assert load_sbml(converted(text, 2, version)) == load_sbml(text)
 
 
 @pytest.mark.parametrize(
@@ -150,6 +149,7 @@ def test_level_2_is_read(version, load_sbml):
         ("avogadro / 1e23", 6.02214179),
         ('<cn type="rational">1<sep/>4</cn>', 0.25),
         ('<cn type="e-notation">2.5<sep/>-2</cn>', 0.025),
+        ("<apply><plus/><cn> +.5E1 </cn><cn>\n2.\n</cn></apply>", 7),
         ("<apply><power/><cn>-3</cn><cn>2</cn></apply>", 9),
         ("<apply><log/><cn>100</cn></apply>", 2),
         ("<apply><root/><cn>9</cn></apply>", 3),
@@ -219,12 +219,17 @@ def inflow(count=1, rate="1", **given):
     return reaction("inflow", {}, {"X": count}, rate, **given)
 
 
+PARAGRAPH = tag("p", "Too few", xmlns="http://www.w3.org/1999/xhtml")
 REFUSED = {
     "event with a delay": decay(event("X < 5", {"X": "9"}, more=tag("delay", math("1")))),
     "event with a priority": decay(event("X < 5", {"X": "9"}, more=tag("priority", math("1")))),
     "rate rule": decay(rule("k", "1", "rateRule")),
     "algebraic rule": decay(rule(None, "k - 1", "algebraicRule")),
-    "constraint": decay(tag("constraint", math("X > 0"))),
+    "constraint": decay(tag("constraint", math("X > 0") + tag("message", PARAGRAPH))),
+    r"line \d+: '1,5' is not a number": decay(rate="<cn>1,5</cn>"),
+    "'1.5' is not a number of the type integer": decay(rate='<cn type="integer"> 1.5 </cn>'),
+    "'1<sep/>2.5' is not a number": decay(rate='<cn type="e-notation">1<sep/>2.5</cn>'),
+    "base other than 10": decay(rate='<cn type="integer" base="16">10</cn>'),
     "reaction death: .* piecewise": decay(rate="piecewise(1, X > 3, 0)"),
     "function delay": decay(rate="delay(X, 1)"),
     "function factorial": decay(rate="factorial(X)"),
@@ -295,10 +300,11 @@ def test_what_cannot_be_honoured_is_refused_by_name(words, load_sbml):
         .encode("latin-1"),
         "\n  " + decay(),
         decay().partition("?>")[2],
+        decay(parameter("unused", "NaN")),
         decay().replace("<model>", "<model><notes>plain</notes><annotation/>"),
         in_package("layout", "false", "<p:listOfLayouts><p:layout/></p:listOfLayouts>"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_the_same_model_saved_otherwise(content, load_sbml):
     assert load_sbml(content) == load_sbml(decay())

@@ -69,10 +69,11 @@ extends = "sir"
 I = { distribution = "gamma", shape = 3 }
 """
 ODD_NAMES = r"""
-name = "<b>Tom & Jerry's</b> \u0001 模型"
+name = "<b>Tom & Jerry's</b> &#1; \u0001 模型"
 about = "]]> &amp; \"quoted\"\n  twice"
 until = inf
 infected = ["感染"]
+diagnoses = ["run"]
 [parameters]
 "β" = { value = 0.002, about = "<script>", unit = "per day", source = "A & B" }
 beta = 2
@@ -80,6 +81,7 @@ time = 1
 pi = 3
 scale = 1
 population = 0.5
+run = 0
 [initial]
 S = 999.5
 "感染" = 1
@@ -88,6 +90,7 @@ S = 999.5
 [transitions]
 "caught it!" = "S -> 感染 : β * S * 感染 * scale"
 S = "感染 -> S : beta * time * population * 感染 / pi"
+run = "感染 -> S : run * 感染"
 """
 
 
