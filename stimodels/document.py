@@ -11,10 +11,10 @@ from stimodels.control.interventions import read_intervention
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.frozen import Frozen
 from stimodels.model import Model, Note
-from stimodels.parser import NAME, as_formula, fewest_terms
+from stimodels.parser import NAME, as_formula
 from stimodels.people.contacts import READERS, changed, read_contacts
 from stimodels.people.durations import read_duration
-from stimodels.sizes import check_count, check_terms
+from stimodels.sizes import check_document
 from stimodels.transitions import Transition, parse_transition
 
 Document = dict[str, Any]
@@ -124,7 +124,7 @@ def build(document: Document, origin: str) -> Model:
     with located(origin):
         discrete = _is_discrete(document)
         moves = "probabilities" if discrete else "transitions"
-        _check_size(document, moves)
+        check_document(document, moves)
         _check_names(document)
         parts: dict[str, Any] = {
             "name": _text(document["name"], "name"),
@@ -166,32 +166,6 @@ def _is_discrete(document: Document) -> bool:
             'cure = "I -> S : gamma * I".'
         )
     return bool(document.get("probabilities"))
-
-
-def _check_size(document: Document, moves: str) -> None:
-    """Parsing is slow, so what can be counted without it is counted first."""
-    for kind, key in (
-        ("compartments", "initial"),
-        ("transitions", moves),
-        ("parameters", "parameters"),
-        ("derived values", "derived"),
-        ("changes", "changes"),
-        ("interventions", "interventions"),
-    ):
-        if isinstance(entries := document.get(key), dict | list):
-            check_count(kind, len(entries))
-    rates = [text.partition(":")[2] for text in _texts(document[moves])]
-    others = _texts([document.get(key) for key in ("initial", "derived", "changes")])
-    check_terms(sum(map(fewest_terms, (*rates, *others))))
-
-
-def _texts(value: object) -> Iterator[str]:
-    """The texts and numbers in `value`, however deep."""
-    if isinstance(value, dict | list):
-        for each in value.values() if isinstance(value, dict) else value:
-            yield from _texts(each)
-    elif isinstance(value, str | float | int):
-        yield str(value)
 
 
 def _check_names(document: Document) -> None:

@@ -20,7 +20,6 @@ from stimodels.conditions import SIGNS, Comparison, Condition, Joined, Test, com
 from stimodels.errors import LimitError, ModelError, quoted
 from stimodels.expressions import (
     FUNCTIONS,
-    TIME,
     Call,
     Expression,
     Formula,
@@ -35,7 +34,7 @@ _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _IS_NUMBER, _IS_NAME = re.compile(_NUMBER).fullmatch, re.compile(NAME).fullmatch
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
 _TERM = re.compile(rf"({_NUMBER}|{NAME})(\s*+\()?")
-_UNCOUNTED = {TIME, "and", "or", "not", "AND", "OR", "NOT"}
+_LOGIC = {"and", "or", "not", "AND", "OR", "NOT"}
 
 # Signs as they arrive when a formula is pasted from a paper.
 _TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/"})
@@ -53,7 +52,7 @@ def as_formula(value: object, what: str) -> Formula:
     """A formula from a number or from the text of an expression."""
     if isinstance(value, str):
         return parse(value)
-    return parse(repr(quantities.finite(value, what)).removesuffix(".0"))
+    return parse(quantities.spelled(quantities.finite(value, what)))
 
 
 def parse_condition(text: str) -> Condition:
@@ -63,9 +62,9 @@ def parse_condition(text: str) -> Condition:
     return Condition(parser.text, tree)
 
 
-def fewest_terms(text: str) -> int:
-    """The least that an expression or a condition has of names and numbers, without parsing it."""
-    return sum(not call and word not in _UNCOUNTED for word, call in _TERM.findall(text))
+def count_terms(text: str) -> int:
+    """The names and numbers in an expression or a condition, counted without parsing it."""
+    return sum(not call and word not in _LOGIC for word, call in _TERM.findall(text))
 
 
 def _one_line(text: str) -> str:

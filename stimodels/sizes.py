@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stimodels import limits
 from stimodels.changes import place_of_change
 from stimodels.conditions import comparisons
 from stimodels.errors import LimitError, quoted
 from stimodels.expressions import Expression, Name, children
+from stimodels.parser import count_terms
 from stimodels.structure import derived_order, place_of
 
 if TYPE_CHECKING:
@@ -31,32 +32,35 @@ class _Size(NamedTuple):
     depth: int
 
 
-def check_count(kind: str, count: int) -> None:
-    if count > _MOST[kind]:
-        added = " Those that interventions and timed stages add count too."
-        raise LimitError(
-            f"the model has {count:,} {kind}, and the limit is {_MOST[kind]:,}."
-            f"{'' if kind == 'interventions' else added}"
-        )
+def check_document(document: Mapping[str, Any], moves: str) -> None:
+    """Counts what it can before a file's formulas are parsed, which is slow.
 
-
-def check_terms(count: int) -> None:
-    if count > limits.TERMS:
-        raise LimitError(
-            f"the model's expressions have at least {count:,} names and numbers in all, and the "
-            f"limit is {limits.TERMS:,}. Name the parts that recur under [derived]."
-        )
+    `moves` is the section that has the transitions.
+    """
+    for kind, key in (
+        ("compartments", "initial"),
+        ("transitions", moves),
+        ("parameters", "parameters"),
+        ("derived values", "derived"),
+        ("changes", "changes"),
+        ("interventions", "interventions"),
+    ):
+        if isinstance(entries := document.get(key), dict | list):
+            _check_count(kind, len(entries))
+    rates = [text.partition(":")[2] for text in _texts(document[moves])]
+    others = _texts([document.get(key) for key in ("initial", "derived", "changes")])
+    _check_terms(sum(map(count_terms, (*rates, *others))))
 
 
 def check_counts(model: Model) -> None:
-    check_count("compartments", len(model.initial))
-    check_count("transitions", len(model.transitions))
-    check_count("parameters", len(model.parameters))
-    check_count("derived values", len(model.derived))
-    check_count("changes", len(model.changes))
+    _check_count("compartments", len(model.initial))
+    _check_count("transitions", len(model.transitions))
+    _check_count("parameters", len(model.parameters))
+    _check_count("derived values", len(model.derived))
+    _check_count("changes", len(model.changes))
     compared = sum(len(comparisons(change.test)) for change in model.changes)
-    check_count("comparisons in its changes", compared)
-    check_count("interventions", len(model.interventions))
+    _check_count("comparisons in its changes", compared)
+    _check_count("interventions", len(model.interventions))
     for name in (*model.parameters, *model.initial, *model.derived):
         if len(name) > limits.NAME_LENGTH:
             raise LimitError(
@@ -74,7 +78,7 @@ def check_formulas(model: Model) -> None:
         _checked(f"[initial] {name}", formula.tree, known)
     in_use = list(_in_use(model))
     trees = [each.tree for each in (*model.derived.values(), *model.initial.values())]
-    check_terms(sum(map(terms_in, (*trees, *(tree for _, tree in in_use)))))
+    _check_terms(sum(map(terms_in, (*trees, *(tree for _, tree in in_use)))))
     terms = sum(_checked(place, tree, known).terms for place, tree in in_use)
     if terms > limits.ALL_WRITTEN_OUT:
         raise LimitError(
@@ -86,6 +90,32 @@ def check_formulas(model: Model) -> None:
 
 def terms_in(tree: Expression) -> int:
     return _size(tree, {}).terms
+
+
+def _check_count(kind: str, count: int) -> None:
+    if count > _MOST[kind]:
+        added = " Those that interventions and timed stages add count too."
+        raise LimitError(
+            f"the model has {count:,} {kind}, and the limit is {_MOST[kind]:,}."
+            f"{'' if kind == 'interventions' else added}"
+        )
+
+
+def _check_terms(count: int) -> None:
+    if count > limits.TERMS:
+        raise LimitError(
+            f"the model's expressions have {count:,} names and numbers in all, and the "
+            f"limit is {limits.TERMS:,}. Name the parts that recur under [derived]."
+        )
+
+
+def _texts(value: object) -> Iterator[str]:
+    """The texts and numbers in `value`, however deep."""
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _texts(each)
+    elif isinstance(value, str | float | int):
+        yield str(value)
 
 
 def _in_use(model: Model) -> Iterator[tuple[str, Expression]]:

@@ -79,8 +79,13 @@ def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    # In UTF-16 with no mark, every other byte of mostly Latin text is zero.
-    for zeros, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2:
+    # With no mark, the high bytes of mostly Latin text give it away, as they are zero.
+    for encoding, width, high in (
+        ("utf-32-le", 4, (1, 2, 3)),
+        ("utf-32-be", 4, (0, 1, 2)),
+        ("utf-16-le", 2, (1,)),
+        ("utf-16-be", 2, (0,)),
+    ):
+        if all(content[byte::width].count(0) > len(content) / width / 2 for byte in high):
             return encoding
     return None

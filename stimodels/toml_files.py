@@ -7,17 +7,27 @@ from typing import Any
 
 from stimodels import limits
 from stimodels.errors import FadeoutError, LimitError, quoted
-from stimodels.parser import NAME
 from stimodels.text_files import read_text
 
 # What word processors and web pages put in place of plain quotes and spaces.
 _TYPESET = str.maketrans(
     {"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'", "\xa0": " ", "\u200b": ""}
 )
-_BARE_KEY = re.compile(rf"^([ \t]*)({NAME})(?=[ \t]*=)", re.MULTILINE)
+_STRING = r""""(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
+# The pieces of a file, found in order so that nothing in a string or a comment is taken for more.
+_PIECE = re.compile(
+    "|".join(
+        [
+            r'"""(?:[^"\\]|\\[\s\S]|"(?!""))*+"{0,5}',
+            r"'{3}(?:[^']|'(?!''))*+'{0,5}",
+            rf"{_STRING}|#.*",
+            r"""(?P<typeset>[“”„][^“”„"\n]*+.?|[‘’][^‘’'\n]*+.?|["'].*|[\xa0\u200b])""",
+            r"(?P<key>[\w-]++)(?=[ \t\xa0]*+[=.\]])|[\w-]++",
+        ]
+    )
+)
 # A key such as a.b.c with too many parts, which would take tomllib quadratic time and memory.
-_PART = r"""[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'"""
-_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:{_PART})[ \t]*+){{{2 * limits.FILE_DEPTH}}}")
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+(?:[\w-]++|{_STRING})[ \t]*+){{{2 * limits.FILE_DEPTH}}}")
 _TOO_MUCH = (
     "the file has a number that is too long, or a value too deeply nested: the limit is "
     f"{limits.FILE_DEPTH} deep."
@@ -37,14 +47,16 @@ _MENDS = (
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path, most_bytes=limits.FILE_BYTES)
     try:
-        return _tables(text)
-    except tomllib.TOMLDecodeError:
-        # TOML wants quotes round a name such as β, which nobody expects.
-        mended = _BARE_KEY.sub(r'\1"\2"', text.translate(_TYPESET))
-    try:
-        return _tables(mended)
+        return _tables(text if text.isascii() else _PIECE.sub(_mended, text))
     except tomllib.TOMLDecodeError as error:
         raise FadeoutError(_explain(str(error), text.split("\n"))) from None
+
+
+def _mended(piece: re.Match[str]) -> str:
+    """What is valid TOML stays as it is."""
+    if piece["key"] and not piece[0].isascii():
+        return f'"{piece[0]}"'  # TOML wants quotes round a name such as β, which nobody expects
+    return piece[0].translate(_TYPESET) if piece["typeset"] else piece[0]
 
 
 def _tables(text: str) -> dict[str, Any]:
@@ -71,6 +83,7 @@ def _check_values(value: object, depth: int) -> None:
 
 
 def _explain(complaint: str, lines: list[str]) -> str:
+    """Before Python 3.14 tomllib gives the line only in its message, so that is read."""
     cause, _, place = complaint.partition(" (at ")
     found = re.match(r"line (\d+)", place)
     number = int(found[1]) if found else len(lines)

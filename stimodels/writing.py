@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import tomli_w
 
 from stimodels.expressions import Formula, Number
+from stimodels.quantities import spelled
 
 if TYPE_CHECKING:
     from stimodels.model import Model
@@ -69,6 +70,6 @@ def _inline(value: object) -> str:
         case Formula(text, _):
             return _inline(text)
         case float():
-            return repr(value).removesuffix(".0")
+            return spelled(value)
         case _:
             return tomli_w.dumps({"_": value}).removeprefix("_ = ").removesuffix("\n")

@@ -52,6 +52,9 @@ def test_awkward_text_and_exact_numbers_survive_writing(make_model):
         b"\xfe\xff" + SIS.encode("utf-16-be"),
         SIS.encode("utf-16-le"),
         SIS.encode("utf-32"),
+        SIS.encode("utf-32-le"),
+        SIS.encode("utf-32-be"),
+        SIS.replace('"100 - I"', '"100 - I”').replace('["I"]', "[‘I’]"),
         SIS.encode("cp1252"),
         SIS.encode() + b"# pasted: \xe9",
         SIS.replace("é", "e\u0301"),
@@ -65,6 +68,20 @@ def test_a_file_reads_the_same_however_it_was_saved(content, model_file):
     clean = fo.load(model_file(SIS, "sis.toml"))
     assert (model.about, model.infected, start(model)) == ("Gonorrhée", ("I",), [95, 5])
     assert (model.parameters, model.transitions) == (clean.parameters, clean.transitions)
+
+
+def test_names_in_any_script_need_no_quotes_and_text_stays_as_it_is(make_model):
+    about = 'The “core” group’s\xa0rates:\nR0 = 2\nβ = 1 # "high"'
+    text = SIS.replace('"Gonorrhée"', f'"""{about}"""').replace("infection rate", "a “rate”")
+    text = text.replace("gamma = 1", "γ.value\xa0=\xa01 # it's “low”").replace("gamma", "γ")
+    text += "[[changes]]\nat = 1\nset = { γ = 2 }\n"
+    text += "[interventions.dépistage]\nkind = “screening”\ncoverage = 0.1\n"
+    model = make_model(text)
+    assert (model.about, model.notes["beta"].about) == (about, "a “rate”")
+    assert (model.parameters["γ"], [*model.changes[0].values]) == (1, ["γ"])
+    assert [*model.interventions] == ["dépistage"]
+    with pytest.raises(fo.FadeoutError, match="line 20: 'oops'"):
+        make_model(text + "oops")
 
 
 @pytest.mark.parametrize(
@@ -196,8 +213,8 @@ LONG = '"' + "I+" * 1999 + 'I"'
         ("", 'x@ = "I -> : I"', 2000, "2,002 transitions"),
         ("[derived]", "x@ = 1", 2001, "2,001 derived values"),
         ("", "[[changes]]\nat = 1", 201, "201 changes"),
-        ("[derived]", f"x@ = {LONG}", 100, "at least 200,008 names and numbers"),
-        ("[[changes]]\nat = 1\n[changes.set]", f"x@ = {LONG}", 100, "at least 200,009 names"),
+        ("[derived]", f"x@ = {LONG}", 100, "200,008 names and numbers"),
+        ("[[changes]]\nat = 1\n[changes.set]", f"x@ = {LONG}", 100, "200,009 names"),
     ],
     ids=range(5),
 )
