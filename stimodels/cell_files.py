@@ -8,11 +8,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from stimodels.errors import FadeoutError, LimitError, quoted, suggest
 from stimodels.text_files import as_text, composed, read_bytes
-from stimodels.workbook_sizes import largest_sheet
+from stimodels.workbooks import Merge, survey
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
 
 MOST_BYTES = 50_000_000
 MOST_CELLS = 5_000_000
@@ -21,7 +24,7 @@ MOST_CELLS = 5_000_000
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 300
 _RECORD_LINES = 100  # after which a quote is taken to be never closed
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zipped (xlsx, xlsb, ods), and xls
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zipped (xlsx, ods), and xls
 # Invisible characters go, and the full-width forms of East Asian keyboards become plain ones.
 _PLAIN = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\xad"), "")
 _PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}
@@ -31,6 +34,10 @@ _EXCEL_TEXT = re.compile(r'^="(.*)"$')  # keeps a spreadsheet from reading 007 a
 class Row(NamedTuple):
     line: int  # from 1, as an editor or a spreadsheet numbers it
     cells: tuple[str, ...]  # trimmed; the last is not blank
+
+    @property
+    def filled(self) -> int:
+        return len(self.cells) - self.cells.count("")
 
 
 class Cells(NamedTuple):
@@ -43,8 +50,8 @@ def read_cells(
 ) -> Cells:
     """The file's rows. Its content says what kind of file it is, whatever its name.
 
-    `sheet` is needed only if several sheets hold a table, and `trim` gives the part of each
-    line of text to read. Errors do not name the file.
+    `sheet` is needed only if it is hidden, or if several sheets hold a table. `trim` gives
+    the part of each line of text to read. Errors do not name the file.
     """
     content = read_bytes(path, most_bytes=MOST_BYTES)
     if content.startswith(_WORKBOOK_MARKS):
@@ -76,6 +83,13 @@ def cell_text(value: object) -> str:
     if not text.isascii():
         text = composed(text.translate(_PLAIN))
     return " ".join((_EXCEL_TEXT.sub(r"\1", text) if text[:1] == "=" else text).split())
+
+
+def without_margin(rows: list[Row]) -> list[Row]:
+    """The rows without the empty columns to the left of the table, and any titles in those."""
+    starts = (row.cells.index(next(filter(None, row.cells))) for row in rows if row.filled > 1)
+    margin = min(starts, default=0)
+    return [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
 
 
 def _separator(lines: list[str]) -> str:
@@ -132,7 +146,7 @@ def _row(line: int, values: Sequence[object]) -> Row:
 
 
 def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
-    sheets = _sheets(content)
+    sheets = _sheets(content, hidden=sheet is not None)
     if sheet is not None:
         if sheet not in sheets:
             raise FadeoutError(f"there is no sheet {quoted(sheet)}. {suggest(str(sheet), sheets)}")
@@ -146,24 +160,18 @@ def _workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
 
 
-def _sheets(content: bytes) -> dict[str, list[Row]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _sheets(content: bytes, *, hidden: bool) -> dict[str, list[Row]]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
-    check_size(largest_sheet(content))
+    surveyed = survey(content)
+    check_size(surveyed.cells)
     sheets = {}
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        for name in book.sheet_names:
-            page = book.get_sheet_by_name(name)
-            bottom, right = page.end or (0, 0)
-            check_size((bottom + 1) * (right + 1))
-            grid = page.to_python(skip_empty_area=False)
-            # A cell that is merged downwards labels every row that it spans.
-            for (top, column), (last, _) in page.merged_cell_ranges or ():
-                for below in grid[top + 1 : last + 1] if column <= right else ():
-                    below[column] = grid[top][column]
-            rows = (_row(line, values) for line, values in enumerate(grid, 1))
-            sheets[name] = [row for row in rows if row.cells]
+        for each in book.sheets_metadata:
+            if hidden or each.visible == SheetVisibleEnum.Visible:
+                page = book.get_sheet_by_name(each.name)
+                sheets[each.name] = _sheet_rows(page, surveyed.merges.get(each.name, []))
     except BaseException as error:
         # On some damaged files the reader panics, which is not an `Exception`.
         if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
@@ -173,6 +181,18 @@ def _sheets(content: bytes) -> dict[str, list[Row]]:
             "password, as xlsx or CSV."
         ) from None
     return sheets
+
+
+def _sheet_rows(page: "CalamineSheet", merges: list[Merge]) -> list[Row]:
+    bottom, right = page.end or (0, 0)
+    check_size((bottom + 1) * (right + 1))
+    grid = page.to_python(skip_empty_area=False)
+    # A cell that is merged downwards labels every row that it spans.
+    for (top, column), (last, _) in page.merged_cell_ranges or merges:
+        for below in grid[top + 1 : last + 1] if column <= right else ():
+            below[column] = grid[top][column]
+    rows = (_row(line, values) for line, values in enumerate(grid, 1))
+    return [row for row in rows if row.cells]
 
 
 def _holds_a_table(rows: list[Row]) -> bool:

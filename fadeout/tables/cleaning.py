@@ -30,7 +30,7 @@ def clean(headings: list[str], rows: list[Row], separator: str) -> pd.DataFrame:
     for name, cells in distinct.items():
         with located(f"column {quoted(name)}"):
             if _holds_serial_dates(name, cells):
-                days = pd.to_datetime(text[name].astype(int), unit="D", origin="1899-12-30")
+                days = pd.to_datetime(_numbers(text[name], POINT), unit="D", origin="1899-12-30")
                 columns[name] = days.astype("datetime64[us]")
             elif name in numeric:
                 columns[name] = _numbers(text[name], _decimal_mark(name, cells, marks, separator))
@@ -121,7 +121,8 @@ def _sums_rows(column: "pd.Series[Any]") -> bool:
 
 def _holds_serial_dates(name: str, cells: list[str]) -> bool:
     """Whether dates have lost their format, and show as a spreadsheet's count of days."""
-    return "date" in labels.words(name) and all(re.fullmatch(r"[2-5]\d{4}", each) for each in cells)
+    are_serial = (re.fullmatch(r"[2-5]\d{4}", cell) for cell in cells if cell)
+    return "date" in labels.words(name) and any(cells) and all(are_serial)
 
 
 def _holds_numbers(name: str, cells: list[str]) -> bool:
@@ -173,14 +174,19 @@ def _times(column: "pd.Series[Any]", cells: list[str]) -> "pd.Series[Any] | None
     times = as_times(timed) if timed else None
     if times is None:
         return None
-    values = column.map(dict(zip(timed, times, strict=True)))
+    time_of = dict(zip(timed, times, strict=True))
     if isinstance(times[0], date):
-        return pd.to_datetime(values).astype("datetime64[us]")
-    return pd.to_numeric(values)
+        # By way of NumPy, as pandas 2 would use nanoseconds, which do not reach back past 1677.
+        days = np.array([time_of.get(cell) for cell in column], dtype="datetime64[us]")
+        return pd.Series(days, column.index)
+    return pd.to_numeric(column.map(time_of))
 
 
 def _labels(column: "pd.Series[Any]", cells: list[str]) -> "pd.Series[Any]":
     sexes = {cell: sex for cell in cells if (sex := labels.sex_of(cell))}
+    # "Men (MSM)" beside "Men (other)" or "Men" is a part of one sex, and keeps its label.
+    spellings = Counter(sexes.values())
+    sexes = {cell: sex for cell, sex in sexes.items() if "(" not in cell or spellings[sex] == 1}
     spelled_out = any(len(cell) > 1 for cell in sexes)
     if labels.heads_sexes(str(column.name)) or spelled_out or len(sexes) == len(cells) == 2:
         initials = {labels.key(cell): cell for cell in sexes}

@@ -35,7 +35,8 @@ _MISSING = re.compile(
 )
 
 # A footnote's mark after a value: 2020*, 2020 (provisional), 2020 [note 1] or a raised digit.
-NOTE = r"(?: ?(?:[*†‡§¶#^⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]++|\([^()]*\)|\[[^\[\]]*\]))*+"
+# The quarter in 2020 (Q1) is not one.
+NOTE = r"(?: ?(?:[*†‡§¶#^⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]++|\((?!Q[1-4]\))[^()]*\)|\[[^\[\]]*\]))*+"
 _NOTED = re.compile(rf"(\W*+\w{{1,20}}?){NOTE}")
 
 

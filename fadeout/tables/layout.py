@@ -2,21 +2,23 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from statistics import median_high
 
 from fadeout.tables.labels import is_missing
 from fadeout.tables.numbers import readings
 from fadeout.tables.times import is_time, year_of
-from stimodels.cell_files import Row, check_size
+from stimodels.cell_files import Row, check_size, without_margin
 from stimodels.errors import FadeoutError, quoted
 
 _SAMPLE_ROWS = 500
 _REMARK = re.compile(
-    r"(data )?(sources?|(foot)?notes?)\b|[^\d:]+:( |$)|"
+    r"(data )?(sources?|(foot)?notes?)\b|"
     r"(#(?![A-Z/0]+[!?]?$)|//|[*†‡§¶©]+|\(\w\)|\[\w+\]) ?[^\W\d]",
     re.IGNORECASE,
 )
+_CAPTION = re.compile(r"[^\d:]+:( |$)")
 _UNIT = re.compile(r"\W*|[(\[]\D.*[)\]]|per .*", re.IGNORECASE)
 _NO_TABLE = (
     "there is no table in it. A table has two or more columns, a row of headings, and rows with "
@@ -26,14 +28,15 @@ _NO_TABLE = (
 
 def find_table(rows: list[Row]) -> tuple[list[str], list[Row]]:
     """The headings, which may be blank, and the rows under them."""
-    rows = _without_margin(rows)
-    wide = [row for row in rows[:_SAMPLE_ROWS] if _filled(row) > 1]
+    rows = without_margin(rows)
+    wide = [row for row in rows[:_SAMPLE_ROWS] if row.filled > 1]
     numeric = _numeric_columns(wide)
     check_size(len(rows) * len(numeric))
-    holds_data = [_holds_data(row, numeric) for row in rows]
+    remarks = _remarks(rows, numeric)
+    holds_data = [row.line not in remarks and _holds_data(row, numeric) for row in rows]
     if not any(holds_data) or len(rows) < 2:
         raise FadeoutError(_NO_TABLE)
-    top = _heading_row(rows, holds_data, numeric, median_high(map(_filled, wide)))
+    top = _heading_row(rows, holds_data, numeric, median_high(row.filled for row in wide))
     first = holds_data.index(True) if top is None else top + 1
     last = len(rows) - holds_data[::-1].index(True)
     while last < len(rows) and _is_suppressed(rows[last], numeric):
@@ -41,7 +44,7 @@ def find_table(rows: list[Row]) -> tuple[list[str], list[Row]]:
     headings = [] if top is None else _headings(rows, top)
     repeats = () if top is None else rows[top].cells
     body = [row for row in rows[first:last] if row.cells != repeats]
-    body = [row for row in body if not _is_remark(row, numeric) and not _gives_units(row)]
+    body = [row for row in body if row.line not in remarks and not _gives_units(row)]
     if headings:
         _check_widths(headings, body)
     headings, body = _with_sections(headings, body)
@@ -53,17 +56,6 @@ def find_table(rows: list[Row]) -> tuple[list[str], list[Row]]:
 def is_value(cell: str) -> bool:
     """Whether a cell holds a number or a time."""
     return bool(readings(cell)) or is_time(cell)
-
-
-def _filled(row: Row) -> int:
-    return len(row.cells) - row.cells.count("")
-
-
-def _without_margin(rows: list[Row]) -> list[Row]:
-    """The rows without the empty columns to the left of the table."""
-    starts = (row.cells.index(next(filter(None, row.cells))) for row in rows if _filled(row) > 1)
-    margin = min(starts, default=0)
-    return [Row(row.line, row.cells[margin:]) for row in rows if row.cells[margin:]]
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
@@ -82,17 +74,28 @@ def _numeric_cells(row: Row, numeric: list[int]) -> list[str]:
     return [row.cells[column] for column in numeric if column < len(row.cells)]
 
 
-def _is_remark(row: Row, numeric: list[int]) -> bool:
-    """Whether a row is a note. One such as "Source: CDC, 2024" may look like a short row."""
-    if not _REMARK.match(row.cells[0]):
-        return False
-    values = sum(map(is_value, _numeric_cells(row, numeric)))
-    return _filled(row) == 1 or 0 in numeric or values < len(numeric)
+def _remarks(rows: list[Row], numeric: list[int]) -> set[int]:
+    """The lines of the notes. One such as "Source: CDC, 2024" may look like a short row."""
+
+    def may_be_data(row: Row) -> bool:
+        cells = _numeric_cells(row, numeric)
+        is_sound = all(is_value(cell) or is_missing(cell) for cell in cells)
+        return is_sound and row.filled > 1 and 0 not in numeric
+
+    def is_whole(row: Row, test: Callable[[Iterable[bool]], bool]) -> bool:
+        cells = _numeric_cells(row, numeric)
+        return may_be_data(row) and len(cells) == len(numeric) and test(map(is_value, cells))
+
+    notes = {row.line for row in rows if _REMARK.match(row.cells[0]) and not is_whole(row, all)}
+    # A colon marks a note too, unless the table has labels such as "Syphilis: primary".
+    captioned = [row for row in rows if _CAPTION.match(row.cells[0]) and row.line not in notes]
+    are_labels = any(is_whole(row, any) for row in captioned)
+    return notes | {row.line for row in captioned if not (are_labels and may_be_data(row))}
 
 
 def _holds_data(row: Row, numeric: list[int]) -> bool:
     cells = _numeric_cells(row, numeric)
-    if not any(map(is_value, cells)) or _is_remark(row, numeric):
+    if not any(map(is_value, cells)):
         return False
     # A title or a footnote that its commas have cut up, as in "Cases, England, 2024".
     return (
@@ -103,7 +106,7 @@ def _holds_data(row: Row, numeric: list[int]) -> bool:
 
 def _is_suppressed(row: Row, numeric: list[int]) -> bool:
     cells = _numeric_cells(row, numeric)
-    return _filled(row) > 1 and all(map(is_missing, cells)) and not _REMARK.match(row.cells[0])
+    return row.filled > 1 and all(map(is_missing, cells)) and not _REMARK.match(row.cells[0])
 
 
 def _gives_units(row: Row) -> bool:
@@ -120,19 +123,19 @@ def _heading_row(
         if top is not None and _gives_units(row):
             continue
         if not holds_data[index]:
-            if _filled(row) >= max(2, width / 2) and not _is_suppressed(row, numeric):
+            if row.filled >= max(2, width / 2) and not _is_suppressed(row, numeric):
                 top = index
             continue
-        under_words = top is not None and _filled(rows[top]) >= _filled(row)
+        under_words = top is not None and rows[top].filled >= row.filled
         least = 4 if under_words and is_value(row.cells[0]) else 2 + under_words
         if _heads_times(row, least) and index + 1 < len(rows):
             below = rows[index + 1]
-            has_tier = not holds_data[index + 1] and _filled(below) >= _filled(row)
+            has_tier = not holds_data[index + 1] and below.filled >= row.filled
             return index + (has_tier and not _is_suppressed(below, numeric))
         # A lone line such as "Extracted, 2024-01-31" comes before the real headings.
-        after = (at for at in range(index + 1, len(rows)) if _filled(rows[at]) > 1)
+        after = (at for at in range(index + 1, len(rows)) if rows[at].filled > 1)
         following = next(after, index)
-        if holds_data[following] or (under_words and _filled(row) >= width):
+        if holds_data[following] or (under_words and row.filled >= width):
             return top
     return top
 
@@ -151,7 +154,7 @@ def _headings(rows: list[Row], top: int) -> list[str]:
     """Where headings repeat, the row above tells them apart: "Male" over "Cases" and "Rate"."""
     lower = [*rows[top].cells]
     named = [*filter(None, lower)]
-    if not top or _filled(rows[top - 1]) < 2 or len(set(named)) == len(named):
+    if not top or rows[top - 1].filled < 2 or len(set(named)) == len(named):
         return lower
     upper, spanning, headings = rows[top - 1].cells, "", []
     for column in range(max(len(upper), len(lower))):

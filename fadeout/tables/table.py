@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import operator
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -112,7 +113,9 @@ def as_table(data: Data) -> Table:
         cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False, name=None)
         lines = frame.index if frame.index.dtype.kind == "i" else range(len(frame))
         rows = [Row(at, (*map(cell_text, each),)) for at, each in zip(lines, cells, strict=True)]
-        return Table(clean([*map(cell_text, frame.columns)], rows, ","), "the data")
+        tiers = (name if isinstance(name, tuple) else [name] for name in frame.columns)
+        headings = [" ".join(map(cell_text, each)).strip() for each in tiers]
+        return Table(clean(headings, rows, ","), "the data")
 
 
 def open_table(source: str | os.PathLike[str], sheet: str | None = None) -> Table:
@@ -130,14 +133,24 @@ def open_table(source: str | os.PathLike[str], sheet: str | None = None) -> Tabl
 def _matches(column: pd.Series[Any], wanted: str) -> pd.Series[bool]:
     is_dated = pd.api.types.is_datetime64_any_dtype(column)
     if not is_dated and not pd.api.types.is_numeric_dtype(column):
-        spellings = {wanted.casefold(), (labels.sex_of(wanted) or wanted).casefold()}
-        return column.map(lambda cell: str(cell).casefold() in spellings)
+        cells = column.map(lambda cell: str(cell).casefold())
+        found = cells == wanted.casefold()
+        return found if found.any() else cells == (labels.sex_of(wanted) or wanted).casefold()
     low, dots, high = wanted.partition("..")
     high = high if dots else low
     try:
         if is_dated:
-            first = pd.Period(low).start_time if low else column.min()
-            return column.between(first, pd.Period(high).end_time if high else column.max())
+            return _compares(column, operator.ge, low) & _compares(column, operator.le, high)
         return column.between(float(low or "-inf"), float(high or "inf"))
     except ValueError:
         return pd.Series(False, column.index)
+
+
+def _compares(dates: pd.Series[Any], sign: Callable[[Any, Any], Any], end: str) -> pd.Series[bool]:
+    """Compares by the year, month or day, whichever `end` is. With no end, any date passes."""
+    if not end:
+        return dates.notna()
+    period = pd.Period(end)
+    if pd.isna(period):
+        raise ValueError(end)
+    return sign(dates.dt.to_period(period.freq), period)

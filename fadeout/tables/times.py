@@ -14,7 +14,7 @@ YEAR = r"(?:1[5-9]|2[01])\d\d"
 
 _NOTED_YEAR = re.compile(rf"(?:FY ?|CY ?|[XY])?({YEAR})(?:\.0+| ?[a-z]| [a-z]{{4,}})?{NOTE}")
 _SPLIT_YEAR = re.compile(rf"(?:FY ?)?({YEAR}) ?[-/\u2013] ?(?:\d\d)?(\d\d){NOTE}")
-_QUARTER = re.compile(rf"(?=.*?({YEAR}))(?=.*?Q([1-4]))(?:{YEAR}\W*Q\d|Q\d\W*{YEAR})", re.I)
+_QUARTER = re.compile(rf"(?=.*?({YEAR}))(?=.*?Q([1-4]))(?:{YEAR}\W*Q\d\)?|Q\d\W*{YEAR})", re.I)
 _WEEK = re.compile(rf"({YEAR})\W*W(?:eek)? ?(\d\d?)", re.I)
 _ATTACHED = re.compile(f"{NOTE}$")
 
@@ -70,14 +70,14 @@ def _dates(cell: str) -> tuple[date | None, date | None]:
     if quarter := _QUARTER.fullmatch(text):
         text = f"{quarter[1]} {3 * int(quarter[2]) - 2}"
     if week := _WEEK.fullmatch(text):
-        day = _parse(f"{week[1]} {week[2]} 1", ["%G %V %u"])
+        day = _monday(int(week[1]), int(week[2]))
         return day, day
     text = re.sub(r"[-/., ]+", " ", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
-    text = re.sub(rf"^({YEAR})M", r"\1 M", text)
+    text = re.sub(rf"^({YEAR})M", r"\1 M", re.sub(r"(?i)\bsept\b", "Sep", text))
     if _DAY.fullmatch(text):
         day_first, month_first = map(_if_modern, calendar_days(text))
         return day_first, month_first
-    day = _parse(text, _MONTH)
+    day = _month(text)
     return day, day
 
 
@@ -85,8 +85,15 @@ def _if_modern(day: date | None) -> date | None:
     return day if day and re.fullmatch(YEAR, str(day.year)) else None
 
 
-def _parse(text: str, formats: Sequence[str]) -> date | None:
-    for form in formats:
+def _monday(year: int, week: int) -> date | None:
+    try:
+        return date.fromisocalendar(year, week, 1)
+    except ValueError:
+        return None
+
+
+def _month(text: str) -> date | None:
+    for form in _MONTH:
         try:
             day = datetime.strptime(text, form).date()
         except ValueError:

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from stimodels.cell_files import read_cells
+from stimodels.cell_files import read_cells, without_margin
+from stimodels.dates import DAYS_IN
 from stimodels.errors import FadeoutError, quoted
 
 _HEADER_WITHIN = 20  # rows from the top
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?")
-_WHOLE = re.compile(r"\d+[.,]0+|\d(\.\d+)?e\+0\d")  # ids as spreadsheets and R may write them
+# Ids as spreadsheets and R may write them. "1,000" is left as it is, for it may not be 1.
+_WHOLE = re.compile(r"\d+[.,](?!000$)0+|\d(\.\d+)?e\+0\d")
 _SHEET_ERROR = r"#(n/a|div/0!|value!|ref!|name\?|num!|null!)"
 _MISSING = re.compile(rf"|n/?a|nan|null|none|[-.?]|{_SHEET_ERROR}")
 _COMMENT = re.compile(rf"\s*+(?!{_SHEET_ERROR})(#|%|```)", re.IGNORECASE)
@@ -25,9 +27,7 @@ _PERSON_WORDS = _END_WORDS | {
     *("first", "second", "client", "worker", "buyer", "seller", "u", "v", "i", "j"),
 }
 _DATE_WORDS = {"t", "time", "timestamp", "date", "when"}
-_TIME_WORDS = _DATE_WORDS | {
-    unit + end for unit in ("hour", "day", "week", "month", "year") for end in ("", "s")
-}
+_TIME_WORDS = _DATE_WORDS | {unit + end for unit in DAYS_IN for end in ("", "s")}
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class EdgeFile:
     ids: tuple[list[str], list[str]]
     times: list[str]  # empty where a row has none
     headings: tuple[str, str, str]  # of the two people and the time; empty with no header
+    separator: str  # empty for a spreadsheet
 
 
 def words_in(heading: str) -> set[str]:
@@ -46,7 +47,8 @@ def words_in(heading: str) -> set[str]:
 
 def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
     """`groups` are the model's names for the sexes, which a header may use."""
-    rows = _rows(path)
+    found, separator = read_cells(path, trim=_without_remarks)
+    rows = [(line, list(cells)) for line, cells in without_margin(found)]
     start, header = _find_header([cells for _, cells in rows], {g.casefold() for g in groups})
     rows = [(line, cells) for line, cells in rows[start:] if cells != header]
     if not rows:
@@ -58,7 +60,7 @@ def read_edge_file(path: Path, groups: Iterable[str]) -> EdgeFile:
             raise FadeoutError(f"line {line}: a contact needs two people, not {quoted(cells)}.")
     times = [_cell(cells, time) for _, cells in rows]
     headings = (_cell(header, first), _cell(header, second), _cell(header, time))
-    return EdgeFile([line for line, _ in rows], (one, other), times, headings)
+    return EdgeFile([line for line, _ in rows], (one, other), times, headings, separator)
 
 
 def _id(cell: str) -> str:
@@ -68,13 +70,6 @@ def _id(cell: str) -> str:
 
 def _cell(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
-
-
-def _rows(path: Path) -> list[tuple[int, list[str]]]:
-    """The rows, each with its line number, less any empty first column."""
-    rows = [(line, list(cells)) for line, cells in read_cells(path, trim=_without_remarks).rows]
-    margin = min((cells.index(next(filter(None, cells))) for _, cells in rows), default=0)
-    return [(line, cells[margin:]) for line, cells in rows]
 
 
 def _without_remarks(line: str) -> str:

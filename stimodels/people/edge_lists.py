@@ -92,7 +92,7 @@ def _read(
     if dated is None:
         pairs = np.unique(pairs if len(ids) == 2 else np.sort(pairs, axis=1), axis=0)
         return EdgeList(ids, pairs, np.empty(0), known)
-    times = as_model_time(file.times, file.lines, file.headings[2], *dated)
+    times = as_model_time(file, *dated)
     order = np.argsort(times, kind="stable")
     return EdgeList(ids, pairs[order], times[order], known)
 

@@ -5,25 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stimodels.dates import calendar_days, split_clock
+from stimodels.dates import DAYS_IN, calendar_days, split_clock
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, quoted
-from stimodels.people.edge_files import words_in
+from stimodels.people.edge_files import EdgeFile, words_in
 
-DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
-def as_model_time(
-    cells: Sequence[str], lines: Sequence[int], heading: str, dates_in: str, time_unit: str
-) -> Floats:
+def as_model_time(file: EdgeFile, dates_in: str, time_unit: str) -> Floats:
     """Numbers are times since 0, in `dates_in`, else in the unit that the heading names, else in
     the model's. Calendar dates, a spreadsheet's serial ones too, are counted from the earliest.
     """
+    cells, lines, heading = file.times, file.lines, file.headings[2]
     numbers = np.array([_number(cell) for cell in cells])
     if not np.isnan(numbers[0]) and not re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cells[0]):
         for line, cell, number in zip(lines, cells, numbers, strict=True):
             if not 0 <= number < np.inf:
                 raise FadeoutError(f"line {line}: {quoted(cell)} is not a time of 0 or more.")
+        _check_marks(file)
         if "date" in words_in(heading) and not dates_in and 20_000 < numbers.min() < 80_000:
             return (numbers - numbers.min()) * _ratio("day", time_unit)
         named = [word for word in sorted(words_in(heading)) if word.removesuffix("s") in DAYS_IN]
@@ -39,6 +39,21 @@ def _number(cell: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         return np.nan
+
+
+def _check_marks(file: EdgeFile) -> None:
+    """A time such as "1,234" has a decimal mark only if the rest of the file shows that."""
+    cells = file.times
+    unclear = {cell: found[1] for cell in cells if (found := _MAY_BE_THOUSANDS.fullmatch(cell))}
+    decimal = {mark for cell in cells if cell not in unclear for mark in ".," if mark in cell}
+    if not decimal and file.separator != ";":
+        decimal = {"."}
+    for line, cell in zip(file.lines, cells, strict=True):
+        if cell in unclear and unclear[cell] not in decimal:
+            raise FadeoutError(
+                f"line {line}: the mark in {quoted(cell)} may set off thousands. Save the times "
+                "without thousands separators, and decimals with four places or more."
+            )
 
 
 def _ratio(unit: str, time_unit: str) -> float:

@@ -1,6 +1,8 @@
 """However a table is saved, it reads the same, or the message names what is unclear."""
 
 import datetime
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 
 import fadeout as fo
+from fadeout.tables.table import as_table
 from stimodels import cell_files
 
 PLAIN = """\
@@ -48,6 +51,8 @@ SAVED = {
         for mark in ("<5", "*", "-", "n.p.", "Data suppressed", "1-4", "[c]", "#N/A")
     },
 }
+XLS = Path(__file__).with_name("merged-cells.xls")
+EMPTY_CELLS = '<table:table-cell table:number-columns-repeated="1000"/>'
 
 
 @pytest.fixture
@@ -76,6 +81,60 @@ def test_a_workbook_with_a_cover_and_merged_cells(tmp_path):
     book["Data"].merge_cells("A4:A7")
     book.save(tmp_path / "a.xlsx")
     pd.testing.assert_frame_equal(fo.read_table(tmp_path / "a.xlsx"), pd.DataFrame(EXPECTED))
+
+
+def open_document(path, more=""):
+    """The table of merged-cells.xls, as LibreOffice writes one: with its empty cells to the end."""
+
+    def cell(value, spans=1):
+        kind = {str: "string", datetime.date: "date"}.get(type(value), "float")
+        key = {"string": "string-value", "date": "date-value", "float": "value"}[kind]
+        given = f'office:value-type="{kind}" office:{key}="{str(value).replace("<", "&lt;")}"'
+        return f'<table:table-cell {given} table:number-rows-spanned="{spans}"/>'
+
+    def row(*values, first="", repeats=1):
+        cells = first + "".join(map(cell, values)) + EMPTY_CELLS
+        return f'<table:table-row table:number-rows-repeated="{repeats}">{cells}</table:table-row>'
+
+    covered, one, two = "<table:covered-table-cell/>", *(datetime.date(2020, 1, n) for n in (6, 13))
+    rows = [row("Cases by sex"), row(repeats=2), row("Sex", "Date", "Cases", "Rate")]
+    rows += [row(one, 12345, 1.234, first=cell("Men", 2)), row(two, "<5", first=covered)]
+    rows += [row(one, 987, 2.5, first=cell("Women", 2)), row(two, 1002, 4.25, first=covered)]
+    rows += [row(repeats=1_000_000), row(more, first=EMPTY_CELLS) if more else ""]
+    with zipfile.ZipFile(path, "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="a">{"".join(rows)}</table:table>')
+    return path
+
+
+def test_xls_and_ods(tmp_path):
+    expected = {
+        "Sex": ["Male", "Male", "Female", "Female"],
+        "Date": np.array(["2020-01-06", "2020-01-13"] * 2, "datetime64[us]"),
+        "Cases": [12345, np.nan, 987, 1002],
+        "Rate": [1.234, np.nan, 2.5, 4.25],
+    }
+    for path in (XLS, open_document(tmp_path / "a.ods")):
+        pd.testing.assert_frame_equal(fo.read_table(path), pd.DataFrame(expected))
+    with pytest.raises(fo.FadeoutError, match="the limit is 5,000,000"):
+        fo.read_table(open_document(tmp_path / "a.ods", more="stray"))
+
+
+def test_xlsb_is_refused_by_name(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.xlsb", "w") as book:
+        book.writestr("xl/workbook.bin", "")
+    with pytest.raises(fo.FadeoutError, match=r"\(xlsb\)\. Save it as xlsx"):
+        fo.read_table(tmp_path / "a.xlsb")
+
+
+def test_a_hidden_sheet_is_read_only_by_name(tmp_path):
+    rows = [["year", "n"], [2020, 1], [2021, 2]]
+    book = workbook(tmp_path / "a.xlsx", Lookup=[*rows, [2022, 3]], Data=rows)
+    book["Lookup"].sheet_state = "hidden"
+    book.save(tmp_path / "a.xlsx")
+    assert len(fo.read_table(tmp_path / "a.xlsx")) == 2
+    assert len(fo.read_table(tmp_path / "a.xlsx", sheet="Lookup")) == 3
 
 
 def test_one_of_several_sheets_must_be_named(tmp_path):
@@ -131,6 +190,10 @@ def test_labels_that_divide_a_table_become_a_column(read):
     [
         (["2020-01-01", "2020-04-01T00:00:00"], "2020-04-01"),
         (["43831", "43922"], "2020-04-01"),
+        (["43831", "43922", ""], "2020-04-01"),
+        (["1666-06-18", "1666-07-04"], "1666-07-04"),
+        (["2020 (Q1)", "2020 (Q2)*"], "2020-04-01"),
+        (["Aug 2020", "Sept 2020"], "2020-09-01"),
         (["2020 Q1", "Q2 2020 (provisional)"], "2020-04-01"),
         (["Jan 2020", "April 2020*"], "2020-04-01"),
         (["2020-W01", "2020-W02"], "2020-01-06"),
@@ -143,6 +206,40 @@ def test_labels_that_divide_a_table_become_a_column(read):
 def test_dates(cells, second, read):
     table = read("date,cases\n" + "".join(f"{cell},1\n" for cell in cells))
     assert table["date"][1] == pd.Timestamp(second)
+
+
+def test_a_week_that_its_year_lacks_is_not_taken_for_the_next(read):
+    assert read("week,n\n2014-W53,1\n2015-W01,2")["week"].tolist() == ["2014-W53", "2015-W01"]
+
+
+@pytest.mark.parametrize(
+    ("wanted", "rows"),
+    [("1666", [1, 2]), ("1666-07..", [2, 3]), ("..1666-06-18", [1]), ("..", [1, 2, 3])],
+)
+def test_dates_are_picked_by_year_month_or_day(wanted, rows):
+    data = {"date": ["1666-06-18", "1666-07-04", "2020-03-01", None], "n": [1, 2, 3, 4]}
+    assert as_table(pd.DataFrame(data)).where({"date": wanted}).frame["n"].tolist() == rows
+
+
+def test_parts_of_a_sex_keep_their_labels():
+    data = {"sex": ["Men (MSM)", "Men", "Women (revised)"], "n": [1, 2, 3]}
+    table = as_table(pd.DataFrame(data))
+    assert table.frame["sex"].tolist() == ["Men (MSM)", "Male", "Female"]
+    for wanted, rows in {"men (msm)": [1], "men": [2]}.items():
+        assert table.where({"sex": wanted}).frame["n"].tolist() == rows
+
+
+def test_a_label_with_a_colon_is_not_a_note(read):
+    rows = "Syphilis: early,6,<5\nSyphilis: late,7,\nSyphilis: other,<5,<5\n"
+    table = read(f"Disease,Men,Women\nHerpes,8,9\n{rows}Source: Ministry, 2024\nKey: see below")
+    np.testing.assert_array_equal(table["Men"], [8, 6, 7, np.nan])
+    assert len(read("Disease,Men,Women\nHerpes,8,9\nWarts,6,7\nExtracted: May 5, 2024")) == 2
+
+
+def test_the_tiers_of_a_data_frames_headings_are_joined():
+    long = pd.DataFrame({"year": [2019, 2019], "sex": ["men", "women"], "cases": [1, 2]})
+    table = as_table(long.pivot(index="year", columns="sex")).frame
+    assert table.to_dict("list") == {"year": [2019], "cases men": [1], "cases women": [2]}
 
 
 def test_years_codes_and_ages_keep_their_meaning(read):

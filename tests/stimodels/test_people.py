@@ -183,6 +183,7 @@ def test_an_edge_list_reads_the_same_however_it_was_saved(content, model_file):
     [
         ("u v\n1 2\n2 1\n2.0 3", [("1", "2"), ("2", "3")]),
         ("1e+05 2\n100000 ３", [("2", "100000"), ("3", "100000")]),
+        ("1;2\n1,000;2", [("1", "2"), ("2", "1,000")]),
         ("this,that\np1,p2\np1,p3", [("p1", "p2"), ("p1", "p3")]),
         ("m1,f1\nm2,f1", [("f1", "m1"), ("f1", "m2")]),
         (
@@ -231,12 +232,21 @@ def test_dates_become_the_models_time(header, dates, settings, model_file):
         ("1,2\n2,3\n3,1", "network", "are of one sex"),
         ("1,2\n3,4", "recorded", "line 1: '' is not a date"),
         ("1,2,5\n3,4,soon", "recorded", "line 2: 'soon' is not a time"),
+        ('1,2,5\n3,4,"1,234"', "recorded", "line 2: the mark in '1,234' may set off thousands"),
+        ("1;2;5\n3;4;1.234", "recorded", "line 2: the mark in '1.234' may set off thousands"),
         ("1,2,01/02/2024\n3,4,03/02/2024", "recorded", "day or the month first"),
     ],
 )
 def test_a_faulty_edge_list_is_explained(content, kind, message, model_file):
     with pytest.raises(fo.FadeoutError, match=message):
         read(model_file, content, kind=kind)
+
+
+@pytest.mark.parametrize(
+    "content", ["a,b,5\nc,b,1.234", "a;b;5,0\nc;b;1,234", "a;b;.5e1\nc;b;1.234"]
+)
+def test_the_file_may_show_that_a_mark_is_decimal(content, model_file):
+    assert_allclose(read(model_file, content, kind="recorded")[1], [1.234, 5])
 
 
 def test_a_duration_is_not_taken_for_the_date(model_file):
