@@ -1,1 +1,1 @@
-"""The page of `fadeout serve`. Only `page` and `server` need the `viz` extra."""
+"""The page of `fadeout serve`. Only `page`, `controls` and `server` need the `viz` extra."""

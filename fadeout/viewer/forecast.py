@@ -1,6 +1,7 @@
 """What the equations, theory and other runs say of the run that the page shows."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,7 @@ class Forecast:
             )
         self.infected = self.solution[:, is_watched(model)].sum(axis=1)
         equations = as_equations(model)
-        self.r0 = _attempt(theory.r0, equations)
-        self.fade_out = _attempt(theory.extinction_probability, equations)
-        self.endemic = _attempt(_endemic_level, equations)
+        self.r0, self.fade_out, self.endemic = _theory(equations)
         self.plane = None if model.durations else phase_plane(equations, self.solution)
 
     def is_for(self, choices: Choices) -> bool:
@@ -80,6 +79,13 @@ def bands(forecast: Forecast, cancelled: Callable[[], bool]) -> Iterator[Band]:
         yield Band(low, high, runs, float(np.mean([path[-1] == 0 for path in paths])))
         if events > _EVENTS:
             return
+
+
+@lru_cache(maxsize=16)
+def _theory(equations: Model) -> tuple[float | str, ...]:
+    """It can take seconds, and stays the same with another seed or other contacts."""
+    figures = (theory.r0, theory.extinction_probability, _endemic_level)
+    return tuple(_attempt(compute, equations) for compute in figures)
 
 
 def _endemic_level(model: Model) -> float:

@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
+from reacton.core import get_render_context
 
 from fadeout.viewer import drawing
 from fadeout.viewer.choices import Choices, opening
@@ -80,9 +82,9 @@ def _Player(shown: Any, latest: Callable[[], Forecast], restarts: int, discrete:
 @solara.component
 def _Stage(shown: Any, others: Band | str | None) -> None:
     update_counter.get()  # which Mesa raises after each step
-    with shown.value.drawing:
-        stage = drawing.stage(shown.value, others)
-    solara.HTML(unsafe_innerHTML=stage)
+    # Reacton has no public way to ask this. Solara reads the same flag.
+    shown.value.is_being_drawn = partial(getattr, get_render_context(), "_is_rendering")
+    solara.HTML(unsafe_innerHTML=drawing.stage(shown.value, others))
 
 
 def _use_run(wanted: Choices) -> _Followed:

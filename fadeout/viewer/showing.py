@@ -19,7 +19,8 @@ from stimodels.errors import FadeoutError
 # Compiling and gathering cautions both change settings that all threads share.
 _ONE_AT_A_TIME = threading.Lock()
 
-_TO_FINISH = 0.2  # seconds
+# In seconds: how often a step asks whether the page is still being drawn, and for how long.
+_POLL, _PATIENCE = 0.005, 10.0
 
 
 class Frame(NamedTuple):
@@ -39,20 +40,15 @@ class Showing(MesaModel):
         forecast = self.forecast = latest()
         super().__init__(forecast.model, seed=forecast.seed, dt=forecast.dt)
         self.seating = Seating(self.model, forecast.solution, self._people)
-        # After Pause and Play in quick succession, Mesa has two threads stepping for a while.
+        # After Pause and Play in quick succession, Mesa has two threads stepping.
         self._turn = threading.Lock()
-        self.drawing = threading.Lock()  # held while a frame is being drawn
+        self.is_being_drawn: Callable[[], bool] = lambda: False  # until a page says otherwise
         # The thread that was playing when Reset was pressed wakes up and takes one more step.
         self._ignored = {*threading.enumerate()} - {threading.current_thread()} if is_reset else ()
         self.frame = self._frame()
 
     def step(self) -> None:
-        # A thread that is drawing starts again after every step that comes meanwhile, and Solara
-        # fails at the hundredth. So on a slow machine it must be given time to finish.
-        if self.drawing.locked():
-            with self.drawing:
-                pass
-            time.sleep(_TO_FINISH)
+        self._wait_for_page()
         with self._turn:
             if not self.running or threading.current_thread() in self._ignored:
                 return
@@ -72,6 +68,14 @@ class Showing(MesaModel):
         table = pd.DataFrame(frame.path, columns=list(self.model.compartments))
         table.insert(0, "time", [float(f"{each:.12g}") for each in frame.times])
         return table
+
+    def _wait_for_page(self) -> None:
+        """Any thread may be drawing the page. Reacton has it start again for each step that comes
+        meanwhile, and fails after a hundred starts, so a step must not outrun a slow drawing.
+        """
+        deadline = time.monotonic() + _PATIENCE
+        while self.is_being_drawn() and time.monotonic() < deadline:
+            time.sleep(_POLL)
 
     def _frame(self) -> Frame:
         times, *counts = self.datacollector.model_vars.values()

@@ -1,4 +1,9 @@
-"""The page in Chromium. The fixtures fail on any page error or request to another host."""
+"""The page in Chromium. The fixtures fail on any page error or request to another host.
+
+A tab takes seconds to open, so each is put through several things.
+"""
+
+import re
 
 import pandas as pd
 
@@ -31,8 +36,30 @@ def test_a_first_look_and_the_downloads(server, new_tab, tmp_path):
     assert saved.iloc[-1, 1:].tolist() == tab.counts()
 
 
-def test_play_move_a_slider_and_reset_twice(new_tab, tmp_path):
+def test_the_controls(new_tab, tmp_path):
     tab = new_tab()
+    an_impossible_choice_is_explained_and_loses_nothing(tab)
+    play_move_a_slider_and_reset_twice(tab, tmp_path)
+    switch_models_reach_extinction_and_play_on(tab)
+
+
+def an_impossible_choice_is_explained_and_loses_nothing(tab):
+    tab.press("Step")
+    tab.says("#status", "Year 0.05:")
+    seed = tab.page.get_by_label("Seed")
+    seed.fill("<b>x")
+    seed.press("Enter")
+    tab.says(".problem", "seed must be a number, not '<b>x'")
+    tab.press("Step")
+    tab.says("#status", "Year 0.1:")
+    seed.fill("1")
+    seed.press("Enter")
+    expect(tab.page.locator(".problem")).to_have_count(0)
+    tab.press("Step")
+    tab.says("#status", "Year 0.15:")
+
+
+def play_move_a_slider_and_reset_twice(tab, folder):
     tab.play_a_while()
     tab.press("❚❚")
     expect(tab.button("Step")).to_be_enabled()
@@ -44,11 +71,10 @@ def test_play_move_a_slider_and_reset_twice(new_tab, tmp_path):
         expect(tab.button("Step")).to_be_enabled()
         tab.says("#status", "Year 0:")
         tab.says("#r0 b", "1.43")
-    assert fo.load(tab.download("Model file", tmp_path)).parameters["a2"] == 1.1
+    assert fo.load(tab.download("Model file", folder)).parameters["a2"] == 1.1
 
 
-def test_switch_models_reach_extinction_and_play_on(new_tab):
-    tab = new_tab()
+def switch_models_reach_extinction_and_play_on(tab):
     tab.choose("Model", "reed-frost")
     tab.says(".dials", "chance that one case infects one susceptible person")
     tab.says("#status", "Generation 0:")
@@ -67,30 +93,14 @@ def test_switch_models_reach_extinction_and_play_on(new_tab):
     assert tab.page.locator("#plane").count() == 0
 
 
-def test_an_impossible_choice_is_explained_and_loses_nothing(new_tab):
-    tab = new_tab()
-    tab.press("Step")
-    tab.says("#status", "Year 0.05:")
-    seed = tab.page.get_by_label("Seed")
-    seed.fill("<b>x")
-    seed.press("Enter")
-    tab.says(".problem", "seed must be a number, not '<b>x'")
-    tab.press("Step")
-    tab.says("#status", "Year 0.1:")
-    seed.fill("1")
-    seed.press("Enter")
-    expect(tab.page.locator(".problem")).to_have_count(0)
-    tab.press("Step")
-    tab.says("#status", "Year 0.15:")
-
-
 def test_two_tabs_do_not_disturb_each_other(new_tab):
     one, other = new_tab(), new_tab()
     other.slide("People", "ArrowRight")
     other.says("#status", "among 1,000 people")
     # At this pace the run would outlast the fixture's wait for the server to stop.
     other.slide("Play Interval (ms)", "End")
-    other.play_a_while()
+    other.press("▶")
+    other.says("#status", re.compile(r"Year (0\.[1-9]|[1-9])"))
     one.press("Step")
     one.says("#status", "Year 0.05:")
     assert sum(one.counts()) == 500

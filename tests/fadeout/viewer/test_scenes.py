@@ -1,7 +1,6 @@
 """What the page shows, without a browser."""
 
 import math
-import threading
 from dataclasses import replace
 
 import numpy as np
@@ -43,8 +42,10 @@ def test_every_model_opens_with_an_epidemic_among_people_who_are_all_drawn(name)
         assert len(showing.frame.crowd.places) == now.sum()
         assert bool(len(showing.frame.crowd.pairs)) == (kind != "mixed")
         assert "nan" not in drawing.stage(showing, None)
-        everything = dials.run_dials(choices, first) + dials.parameter_dials(choices)
-        for dial in everything + dials.contact_dials(choices):
+        to_turn = dials.contact_dials(choices)
+        if kind == first.contacts:  # the others are the same for every kind
+            to_turn += dials.run_dials(choices, first) + dials.parameter_dials(choices)
+        for dial in to_turn:
             next_stop = dial.stops[dial.stops.index(dial.value) + 1]
             assert not showing.forecast.is_for(dial.turn(choices, next_stop))
 
@@ -182,14 +183,3 @@ def test_a_model_with_a_core_group_opens_so_that_the_infection_lasts(name):
     assert model.contacts.is_free
     runs = fo.simulate(model, runs=20, seed=1, keep="outcomes", engine="counts")
     assert (runs.outcomes["infected"] > 0).mean() > 0.7
-
-
-def test_playing_waits_for_a_frame_that_is_being_drawn():
-    showing = show(chosen("sis"))
-    player = threading.Thread(target=showing.step)
-    with showing.drawing:
-        player.start()
-        player.join(0.5)
-        assert showing.frame.times.tolist() == [0]
-    player.join()
-    assert len(showing.frame.times) == 2
