@@ -35,6 +35,11 @@ def claimed(path: Path, wanted: Manifest) -> Iterator[Manifest | None]:
             raise FadeoutError(
                 f"another process is writing to {path}. Wait for it, or choose another folder."
             ) from None
+        except NotImplementedError:  # later versions of filelock fall back on a marker file
+            raise FadeoutError(
+                f"{path} is on a file system that has no locks. Choose a folder on another, or "
+                "upgrade the package filelock."
+            ) from None
     try:
         with writing_explained(path):
             held = _held(path, wanted)

@@ -35,15 +35,15 @@ class Threads:
     """Threads of this process, which share one engine and can be stopped in mid-run."""
 
     def __init__(self, job: Job, summarise: bool, pool: ThreadPoolExecutor, runs: int) -> None:
-        self._task = (engine_for(job, min(pool._max_workers, runs)), job, summarise)
         self._pool, self._watches = pool, dict[Future[Any], Watch]()
+        self._task = (engine_for(job, min(self.slots(), runs)), job, summarise)
         self.width = self._task[0].width
         if summarise:
             # Compiled now, it can be interrupted, and is not taken for the pace of the runs.
             Tally(job.model, job.scale, job.times)
 
     def slots(self) -> int:
-        return self._pool._max_workers
+        return _size_of(self._pool)
 
     def submit(self, runs: range, *, again: bool = False) -> Future[Any]:
         watch = Watch()
@@ -56,7 +56,10 @@ class Threads:
 
     def result(self, future: Future[Any]) -> Part | None:
         del self._watches[future]
-        return future.result()
+        try:
+            return future.result()
+        except (BrokenExecutor, CancelledError) as error:
+            raise _lost(error) from None
 
     def under_way(self) -> int:
         """How many runs are finished in parts that are not."""
@@ -75,18 +78,20 @@ class Workers:
         text = json.dumps([study, job.model.origin, summarise]).encode()
         self._order = (zlib.compress(text), zlib.compress(contacts or b""))
         self._key = hashlib.sha256(text).hexdigest()
-        is_plain = isinstance(executor, Executor)
-        self._executor = executor if is_plain else executor.get_executor(pure=False)
-        self._client = getattr(self._executor, "_client", None)
+        if isinstance(executor, Executor):
+            # One that a Dask client gave has no public way back to it.
+            self._executor, self._client = executor, getattr(executor, "_client", None)
+        else:
+            self._executor, self._client = executor.get_executor(pure=False), executor
         self.width = 1 if job.engine == "individuals" else 8
 
     def slots(self) -> int:
         if not hasattr(self._client, "nthreads"):
-            return getattr(self._executor, "_max_workers", _USUAL_SLOTS)
+            return _size_of(self._executor)
         try:
             # A cluster whose workers are still in a queue needs tasks to be waiting for them.
             return max(sum(self._client.nthreads().values()), 1)  # type: ignore[union-attr]
-        except (OSError, RuntimeError, AttributeError) as error:
+        except Exception as error:  # a closed client fails in many ways
             raise _lost(error) from None
 
     def submit(self, runs: range, *, again: bool = False) -> Future[Any]:
@@ -94,7 +99,7 @@ class Workers:
         task = (fadeout.__version__, self._key, order, runs.start, len(runs))
         try:
             return self._executor.submit(work, *task)
-        except (OSError, RuntimeError) as error:
+        except Exception as error:  # Dask's errors share no narrower base
             raise _lost(error) from None
 
     def result(self, future: Future[Any]) -> Part | None:
@@ -119,6 +124,12 @@ class Workers:
         """A task that has begun cannot be stopped, but none is long unless one run is."""
 
 
+def _size_of(executor: Executor) -> int:
+    """No executor says it publicly. A wrong guess costs time, and changes no run."""
+    return getattr(executor, "_max_workers", _USUAL_SLOTS)
+
+
 def _lost(error: Exception) -> FadeoutError:
     cause = str(error).strip().split("\n")[0][:200] or type(error).__name__
-    return FadeoutError(f"the executor has lost its workers, or is closed ({cause}). {_AGAIN}")
+    detail = "" if isinstance(error, AttributeError) else f" ({cause})"  # which would mislead
+    return FadeoutError(f"the executor has lost its workers, or is closed{detail}. {_AGAIN}")

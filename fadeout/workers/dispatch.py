@@ -52,9 +52,10 @@ def make_parts(
                     runs = cutter.next(slots)
                     pending[crew.submit(runs)] = runs
                 # Short waits let Ctrl-C through anywhere.
-                done = wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done
+                wait(pending, timeout=0.1, return_when=FIRST_COMPLETED)
                 parts = []
-                for future in done:
+                # `wait` never reports a future that a pool cancelled as it shut down.
+                for future in [each for each in pending if each.done()]:
                     runs = pending.pop(future)
                     if part := crew.result(future):
                         parts.append(part)

@@ -5,13 +5,17 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import fadeout as fo
+from abm.batches import Job
+from fadeout.pace import Pace
 from fadeout.workers import crews, remote
 from tests.commands import fadeout
 from tests.fadeout.stored.studies import IMPOSSIBLE, NETWORK, PAIRS, assert_same
@@ -110,6 +114,38 @@ def test_what_cannot_take_tasks_is_refused():
         closed.shutdown()
         with pytest.raises(fo.FadeoutError, match="closed"):
             fo.simulate("sir", executor=closed)
+
+
+def test_a_pool_that_drops_its_tasks_is_not_waited_for(monkeypatch):
+    busy = threading.Event()
+
+    def show(pace, finished):
+        assert not busy.is_set(), "it is still waiting"
+        pool.shutdown(wait=False, cancel_futures=True)
+        busy.set()
+
+    monkeypatch.setattr(Pace, "__call__", show)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(busy.wait, 60)
+        with pytest.raises(fo.FadeoutError, match="closed"):
+            fo.simulate("sir", runs=8, executor=pool)
+
+
+def test_a_client_that_is_closed_midway_is_named(client, monkeypatch):
+    with Client(client.scheduler.address, set_as_default=False) as other:
+        monkeypatch.setattr(Pace, "__call__", lambda _, finished: finished and other.close())
+        for _ in ("midway", "afterwards"):
+            with pytest.raises(fo.FadeoutError, match="is closed"):
+                fo.simulate("sir", runs=10_000, keep="outcomes", executor=other)
+
+
+def test_each_kind_of_executor_has_its_workers_counted(client):
+    job = Job(fo.load("sir"), 1, 1.0, 5.0, np.empty(0))
+    threads = sum(client.nthreads().values())
+    with ThreadPoolExecutor(3) as pool, ProcessPoolExecutor(5) as others:
+        executors = (pool, others, client, client.get_executor())
+        slots = [crews.Workers(job, False, each).slots() for each in executors]
+    assert slots == [3, 5, threads, threads]
 
 
 def test_the_commands_run_on_a_cluster(client, model_file):

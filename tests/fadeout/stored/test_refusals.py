@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from unittest.mock import Mock
 
 import pyarrow as pa
 import pytest
@@ -91,6 +92,12 @@ def test_a_users_files_among_stored_runs_stay(stored):
         (stored / name).write_text("mine")
     fo.simulate(**STUDY | {"runs": 50}, out=stored)
     assert list(contents(stored).values()).count(b"mine") == 3
+
+
+def test_a_file_system_with_no_locks_is_named(out, monkeypatch):
+    monkeypatch.setattr("filelock.FileLock.acquire", Mock(side_effect=NotImplementedError))
+    with pytest.raises(fo.FadeoutError, match="has no locks"):
+        fo.simulate(**STUDY, out=out)
 
 
 def test_another_version_reads_a_folder_but_does_not_add_to_it(stored, monkeypatch):
