@@ -73,10 +73,10 @@ class SteppedRun(mesa.Model):  # type: ignore[misc]
         self._may_return = job.until < math.inf and _may_return(self._run.plan)
         self._persons: dict[int, Person] = {}
         self._born = 0
-        self._in_batch = _is_called_by("mesa.batchrunner")
 
         counts = {name: partial(_count, name) for name in job.model.compartments}
         self.datacollector = mesa.DataCollector({"time": "now", **counts})
+        self._needs_empty_step = _loses_last_step(self.datacollector)
         self._catch_up()
         self.datacollector.collect(self)
 
@@ -88,9 +88,9 @@ class SteppedRun(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         """Let one step of time pass, then collect data."""
-        if self._in_batch and self._is_over():
-            # Mesa 3.3's batch_run leaves out a model's last step, so it gets an empty one.
+        if self._needs_empty_step and self._is_over():
             self.running = False
+            self.datacollector.collect(self)  # a user's own collector may lack the starting row
             return
         time = (self._taken + 1) * self._span / self._parts
         if self.now < self._until and time > self._until * (1 - 1e-12):
@@ -106,7 +106,7 @@ class SteppedRun(mesa.Model):  # type: ignore[misc]
     def _catch_up(self) -> None:
         """Follow the engine. Only births and deaths cost any work for each agent."""
         self._forget("_people", "_sexes", "_states", "_partners")
-        self.running = self._in_batch or not self._is_over()
+        self.running = self._needs_empty_step or not self._is_over()
         born, people = int(self._run.world.born), int(self._run.world.counts.sum())
         if born == self._born and people == len(self._persons):
             return
@@ -142,7 +142,7 @@ class SteppedRun(mesa.Model):  # type: ignore[misc]
         if state in model.inactive:
             self._forget("_partners")
         if self._is_over() != was_over:
-            self.running = self._in_batch or was_over
+            self.running = self._needs_empty_step or was_over
 
     def _forget(self, *cached: str) -> None:
         for name in cached:
@@ -190,5 +190,11 @@ def _may_return(plan: Plan) -> bool:
     )
 
 
-def _is_called_by(module: str) -> bool:
-    return any(frame.f_globals.get("__name__") == module for frame, _ in traceback.walk_stack(None))
+def _loses_last_step(collector: mesa.DataCollector) -> bool:
+    """Whether the caller is a `batch_run` that reports the step before the last.
+
+    It does so until a collector notes its own steps, as in Mesa 3.5. It gives a model no sign
+    that it is in a batch, and elsewhere an empty step would make `running` and `steps` untrue.
+    """
+    callers = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(None))
+    return not hasattr(collector, "_collection_steps") and "mesa.batchrunner" in callers

@@ -108,6 +108,16 @@ def test_batch_run_ends_each_run_on_its_final_state(name):
         assert row["Step"] == row["time"] == runs.outcomes["extinction_time"][0]
 
 
+def test_batch_run_ends_a_collector_of_ones_own_on_the_final_state():
+    class Own(fo.MesaModel):
+        def __init__(self, **more):
+            super().__init__("reed-frost", S=2, p=1, **more)
+            self.datacollector = mesa.DataCollector({"at": "now"}, {"state": "state"})
+
+    rows = pd.DataFrame(mesa.batch_run(Own, {"seed": 1}, display_progress=False))
+    assert rows[["Step", "at", "state"]].to_numpy().tolist() == [[2, 2, "R"]] * 3
+
+
 def test_a_run_that_dies_out_ends_with_that_step():
     model = fo.MesaModel("reed-frost", seed=1, p=0)
     model.run_model()
