@@ -16,11 +16,21 @@ def assert_recorded(table, name):
     assert_frame_equal(table[recorded.columns], recorded, rtol=1e-12, atol=0)
 
 
-@pytest.mark.parametrize(("keep", "model"), [("paths", "network"), ("summary", "shares")])
-def test_a_version_1_folder_gives_the_values_recorded_beside_it(keep, model):
-    runs = fo.open_results(FOLDERS / keep)
-    assert (runs.model.name, runs.seed, list(runs.times)) == (model, 1, [0, 1, 4, 9])
-    assert_recorded(runs.outcomes.reset_index(), f"{keep}-outcomes")
-    assert_recorded(runs.summary(), f"{keep}-summary")
-    if keep == "paths":
-        assert_recorded(runs.to_frame(), "paths-paths")
+@pytest.mark.parametrize(
+    ("folder", "model", "times"),
+    [
+        ("paths", "network", [0, 1, 4, 9]),
+        ("summary", "shares", [0, 1, 4, 9]),
+        ("control", "policy", [0, 1, 2]),
+        ("endless", "reed-frost", list(range(9))),
+        ("sweep", "sir", []),
+    ],
+)
+def test_a_version_1_folder_gives_the_values_recorded_beside_it(folder, model, times):
+    runs = fo.open_results(FOLDERS / folder)
+    assert (runs.model.name, runs.seed, list(runs.times)) == (model, 1, times)
+    assert_recorded(runs.outcomes.reset_index(drop=folder == "sweep"), f"{folder}-outcomes")
+    if times:
+        assert_recorded(runs.summary(), f"{folder}-summary")
+    if (FOLDERS / folder / "paths").exists():
+        assert_recorded(runs.to_frame(), f"{folder}-paths")
