@@ -35,13 +35,38 @@ def git_url(folder):
     return f"git+{folder.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [wheel, git_url])
-def test_the_main_job_runs_from_an_installed_copy(source, tmp_path):
-    site, offline = tmp_path / "site", ["--no-deps", "--no-index", "--no-build-isolation"]
-    installed = python("-m", "pip", "install", *offline, "-t", site, source(tmp_path / "source"))
+def install(source, site):
+    flags = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
+    installed = python("-m", "pip", "install", *flags, "-t", site, source)
     assert installed.status == 0, installed.err
     assert sorted(path.parent.name for path in site.glob("*/__init__.py")) == SHIPPED
+    return site
 
+
+def files(root, folders):
+    paths = (path for folder in folders for path in (root / folder).rglob("[!.]*"))
+    return {
+        path.relative_to(root): path.read_bytes()
+        for path in paths
+        if path.is_file() and path.parent.name != "__pycache__"
+    }
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    return install(wheel(tmp_path_factory.mktemp("wheel")), tmp_path_factory.mktemp("site"))
+
+
+def test_a_wheel_has_every_file_of_the_packages(site):
+    assert files(site, SHIPPED) == files(ROOT, SHIPPED)
+
+
+def test_a_git_url_installs_what_a_wheel_does(site, tmp_path):
+    other = install(git_url(tmp_path / "source"), tmp_path / "site")
+    assert files(other, [*SHIPPED, "bin"]) == files(site, [*SHIPPED, "bin"])
+
+
+def test_the_main_job_runs_from_an_installed_copy(site, tmp_path):
     where = python("-c", "import fadeout; print(fadeout.__file__)", cwd=tmp_path, PYTHONPATH=site)
     assert where.out.startswith(str(site))
     words = ["compare", "two-sex-sis", "--runs", 50, "--out", "report"]

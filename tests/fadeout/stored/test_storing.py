@@ -143,13 +143,16 @@ def test_a_study_resumes_after_a_failure_at_any_write(fault, until, out, monkeyp
         shutil.rmtree(out)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_command_resumes_after_it_is_stopped(stop, out, made):
-    words = ["run", "two-sex-sis", "--runs", "3000", "--until", "5", "--out", str(out)]
-    command = [sys.executable, "-m", "fadeout", *words, "--threads", "1"]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+def stop_midway(words, out, stop):
+    """Start a command, and once it has stored two more parts, see it hold the folder and stop."""
+
+    def parts():
         manifest = out / "manifest.json"
-        while not (manifest.exists() and len(json.loads(manifest.read_text())["parts"]) > 1):
+        return len(json.loads(manifest.read_text())["parts"]) if manifest.exists() else 0
+
+    command, enough = [sys.executable, "-m", "fadeout", *words, "--threads", "1"], parts() + 2
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        while parts() < enough:
             assert process.poll() is None
             time.sleep(0.002)
         os.kill(process.pid, signal.SIGSTOP)
@@ -160,11 +163,17 @@ def test_a_command_resumes_after_it_is_stopped(stop, out, made):
             os.kill(process.pid, signal.SIGCONT)
     assert refused.status == 2
     assert "another process is writing" in refused.err
-    assert process.returncode == (130 if stop == signal.SIGINT else -stop)
-    with pytest.warns(Caution, match="not finished"):
-        begun = fo.open_results(out)
-    options = {"seed": begun.seed, "until": 5, "keep": "summary"}
-    assert_same(begun, fo.simulate("two-sex-sis", runs=len(begun), **options))
+    return process.returncode
+
+
+def test_a_command_resumes_after_it_is_killed_and_after_ctrl_c(out, made):
+    words = ["run", "two-sex-sis", "--runs", "3000", "--until", "5", "--out", str(out)]
+    for stop, status in [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)]:
+        assert stop_midway(words, out, stop) == status
+        with pytest.warns(Caution, match="not finished"):
+            begun = fo.open_results(out)
+        options = {"seed": begun.seed, "until": 5, "keep": "summary"}
+        assert_same(begun, fo.simulate("two-sex-sis", runs=len(begun), **options))
 
     assert fadeout(*words).status == 0
     assert min(made) == len(begun)
