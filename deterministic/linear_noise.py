@@ -39,9 +39,10 @@ def variances(model: Model, times: Floats) -> Floats:
 def stationary_variances(model: Model, state: Floats) -> Floats:
     """The variances at scale 1 that the scatter settles to, at the equilibrium `state`."""
     field = MeanField(model)
-    basis = linalg.orth(field.stoichiometry[:, field.flows(0, state) > 0])
-    if not basis.size:
+    steps = field.stoichiometry[:, field.flows(0, state) > 0]
+    if not steps.any():
         return np.zeros(len(state))
+    basis = linalg.orth(steps)
     jacobian, added = (basis.T @ each @ basis for each in _drift_and_noise(field, 0, state))
     if not field.growth(np.linalg.eigvals(jacobian)) < -1e-10 * np.abs(jacobian).max():
         raise NotApplicable("the scatter never settles, as some disturbance is not pulled back.")

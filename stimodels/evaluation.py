@@ -1,6 +1,6 @@
 """The numerical value of an expression, for numbers or for arrays of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,6 @@ def evaluate(node: Expression, values: Mapping[str, Value]) -> Value:
     """The value of `node`. Impossible arithmetic gives NaN or infinity, for callers to judge."""
     with np.errstate(all="ignore"):
         return _evaluate(node, values)
-
-
-def evaluate_all(nodes: Iterable[Expression], values: Mapping[str, Value]) -> list[Value]:
-    with np.errstate(all="ignore"):
-        return [_evaluate(node, values) for node in nodes]
 
 
 def _evaluate(node: Expression, values: Mapping[str, Value]) -> Value:

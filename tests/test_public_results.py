@@ -195,7 +195,7 @@ PROMISES = {
     "outbreak": Promise(
         "theory reed-frost --set S=4",
         f"{THEORY_KEYS} mean_final_size",
-        THEORY | {"final-size": "cases chance"},
+        THEORY | {"final-size": "infections chance"},
         "linear-noise exact-laws",
     ),
 }

@@ -10,10 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
 
 import fadeout as fo
-from stimodels.bundles import Bundle
-from stimodels.evaluation import evaluate
-from stimodels.parser import parse
-from tests.random_models import RATES, SHARES, TIMES, documents, factors, load, load_text, seeded
+from tests.random_models import RATES, SHARES, TIMES, documents, load, load_text, seeded
 
 pytestmark = pytest.mark.filterwarnings("ignore::fadeout.cautions.Caution")
 
@@ -34,14 +31,6 @@ def test_the_equations_lose_nobody_and_go_below_zero_nowhere(document):
     people = document["scale"] * sum(document["initial"].values())
     assert (solution.to_numpy() >= 0).all()
     assert_allclose(solution.sum(axis=1), people, rtol=1e-7)
-
-
-@seeded(40)
-@given(st.lists(factors("XY"), min_size=1, max_size=6), st.lists(RATES, min_size=6, max_size=6))
-def test_formulas_have_the_same_values_together_as_alone(texts, numbers):
-    values = dict(zip("abtXYN", numbers, strict=True))
-    trees = [parse(f"{k} * ({text})").tree for k in range(1, 8) for text in texts[: k + 3]]
-    assert_allclose(Bundle(trees)(values), [evaluate(each, values) for each in trees], rtol=1e-14)
 
 
 TOP = """

@@ -1,5 +1,6 @@
 """The command line. Commands import their work when they run, so that `--help` is instant."""
 
+import os
 import sys
 
 import typer
@@ -47,6 +48,8 @@ def _before(
 
 
 def main() -> None:
+    # The matrices are small, and on busy cores OpenBLAS's threads slow them many times over.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a terminal with no ± or β still gets the rest

@@ -50,7 +50,7 @@ def _draw_panel(graph: Panel, axes: Axes) -> None:
         time = curve["time"]
         axes.fill_between(time, curve["q05"], curve["q95"], color=colour, alpha=0.2, linewidth=0)
         axes.plot(time, curve["mean"], color=colour, linewidth=2, label=label)
-        axes.plot(time, curve["equations"], **{**THEORY, "linewidth": 0.9})
+        axes.plot(time, curve["ode"], **{**THEORY, "linewidth": 0.9})
     axes.set(title=graph.title, xlabel=graph.xlabel)
     axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
 

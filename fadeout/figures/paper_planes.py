@@ -36,8 +36,8 @@ def planes_plate(household: pd.DataFrame, sir: Sir, two_sexes: TwoSexSis) -> Pla
 
 
 def _household(axes: Axes, table: pd.DataFrame) -> None:
-    cases, share = table["further_cases"], table["share_of_runs"]
-    errors = share - table["low"], table["high"] - share
+    cases, share = table["infections"], table["share_of_runs"]
+    errors = share - table["share_of_runs_low"], table["share_of_runs_high"] - share
     axes.bar(cases, share, color=BLUE, alpha=0.6, yerr=errors, ecolor=BLUE, label="Runs")
     axes.plot(cases, table["chance"], "k_", markersize=22, label="Chain probabilities")
     axes.set(title="A household", xlabel="Further cases", ylabel="Chance")

@@ -21,6 +21,7 @@ from stimodels.expressions import TIME, Formula
 from stimodels.frozen import Frozen
 from stimodels.model import Model
 from stimodels.parser import as_formula, parse
+from stimodels.structure import is_infected
 
 INFECTED = "infected in all"
 
@@ -96,7 +97,7 @@ def forecast(
                 else np.tensordot(each.weights, people, 1)
                 for each in found.series
             ]
-            infected = people[np.isin(problem.model.compartments, model.infected)].sum(axis=0)
+            infected = people[is_infected(problem.model)].sum(axis=0)
             parts.append((np.array([*levels, infected]), ensemble.outcomes["extinction_time"]))
             show(len(parts))
     *levels, infected = np.concatenate([paths for paths, _ in parts], axis=1)

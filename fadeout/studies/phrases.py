@@ -23,6 +23,8 @@ def with_interval(estimate: Sequence[float], spell: Callable[[float], str] = num
 def length_of_time(model: Model, time: float) -> str:
     """As in "38.2 years"."""
     unit = time_label(model, "").strip(" ()")
+    if number(time) == "1":
+        return f"1 {unit.removesuffix('s') if len(unit) > 2 else unit or 'unit of time'}"
     return f"{number(time)} {unit or 'units of time'}"
 
 
@@ -42,7 +44,7 @@ def equations_notes(model: Model) -> list[str]:
             "seldom meets itself in the runs, and the infection may die out. Use mixed contacts, "
             "or give the core as one of the `classes` in [contacts]."
         )
-    if contacts and contacts.kind == "recorded":
+    if contacts and contacts.is_dated:
         end = moment(model, float(edge_list(model, contacts).times[-1]))
         notes.append(f"The record of contacts ends at {end}, and in the equations contacts go on.")
     return notes

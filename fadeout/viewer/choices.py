@@ -18,7 +18,7 @@ from stimodels.loading import catalogue
 from stimodels.model import Model
 from stimodels.people import population
 from stimodels.people.contacts import KINDS
-from stimodels.structure import is_watched
+from stimodels.structure import is_infected, is_watched
 
 MOST_DRAWN = 1000
 USUAL_PEOPLE = 500  # for a model that has too many of its own to draw
@@ -82,7 +82,7 @@ def contact_kinds(base: Model) -> list[str]:
 def _head_count(model: Model, scale: float) -> tuple[int, int]:
     """The people at the start, and how many of them are infected."""
     counts = Dynamics(model).initial_counts(scale)
-    return int(counts.sum()), int(counts[np.isin(model.compartments, model.infected)].sum())
+    return int(counts.sum()), int(counts[is_infected(model)].sum())
 
 
 def _settling_time(model: Model) -> float:

@@ -11,7 +11,14 @@ from stimodels.dynamics import Dynamics, Floats
 from stimodels.evaluation import evaluate
 from stimodels.expressions import Expression, Formula, Name, Product, Sum, times
 from stimodels.people.moves import movers
-from stimodels.structure import head_counts, ingredients, new_infections, remembered, stoichiometry
+from stimodels.structure import (
+    head_counts,
+    ingredients,
+    is_infected,
+    new_infections,
+    remembered,
+    stoichiometry,
+)
 from stimodels.transitions import Transition
 
 if TYPE_CHECKING:
@@ -70,7 +77,7 @@ def suspects(model: Model, route: Route) -> list[str]:
         return [route.infector] if route.infector else []
     # As with 1 - (1 - p)^I: not proportional to the infected, yet nothing without them.
     tree, state = route.transition.rate.tree, np.abs(some_state(model))
-    state[np.isin(model.compartments, model.infected)] = 0
+    state[is_infected(model)] = 0
     if evaluate(tree, Dynamics(model).values(state)) != 0:
         return []
     used = ingredients(model, route.transition.rate.names)

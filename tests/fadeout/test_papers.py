@@ -8,6 +8,7 @@ import fadeout as fo
 from deterministic.papers.logistic import SisLogistic, TwoSexLogistic
 from fadeout.studies.papers import claims
 from tests.commands import fadeout
+from tests.test_public_surface import public
 
 RUNS = 40
 
@@ -129,10 +130,10 @@ def test_each_curve_has_its_own_ensemble_beside_it(result):
     assert curves["panel"].nunique() == 6 + 9 + 17 + 6
     # The logistic models start from hundreds of cases, so their runs are near the equations.
     for _, curve in curves[curves["paper"].str.startswith("Rama")].groupby(["panel", "curve"]):
-        assert (curve["mean"] - curve["equations"]).abs().max() < 0.15 * curve["equations"].max()
+        assert (curve["mean"] - curve["ode"]).abs().max() < 0.15 * curve["ode"].max()
     shown, runs = curves[curves["panel"] == "sis"], fo.simulate("sis", runs=RUNS, seed=1)["I"]
     assert_allclose(shown["mean"], runs.mean(axis=0))
-    assert_allclose(shown["extinct"], (runs == 0).mean(axis=0))
+    assert_allclose(shown["eliminated"], (runs == 0).mean(axis=0))
 
 
 def test_the_page_has_every_claim_and_figure(result, tmp_path):
@@ -142,6 +143,23 @@ def test_the_page_has_every_claim_and_figure(result, tmp_path):
     assert page.count('class="marked"') == (result.table["verdict"] == "differs").sum()
     assert page.count(">agrees</td>") == (result.table["verdict"] == "agrees").sum()
     assert {path.stem for path in tmp_path.glob("*.csv")} == {"claims", *result.tables}
+
+
+def test_the_promised_names(result):
+    assert public(result) == {"table", "tables", "seed", "finding", "plot", "save"}
+    assert list(result.table) == ["paper", "where", "claim", "printed", "computed", "verdict"]
+    assert {name: " ".join(table) for name, table in result.tables.items()} == {
+        "household": "infections chance share_of_runs share_of_runs_low share_of_runs_high",
+        "anantapur": "year sex population sexually_active cases cured active_share "
+        "cases_less_cures",
+        "two-sex-logistic": "case a11 alpha P0 k I10 I20 c1 c2 b1 b2 F M FM r0 I1_end I2_end "
+        "I1_limit I2_limit more_infected crossing",
+        "sis-logistic": "table row c b P0 I0 S0 k a11 f r0 I_peak I_end I_limit crossing "
+        "second_crossing",
+        "syphilis-complications": "table row pi_m pi_f mu alpha1 alpha2 beta1 beta2 r1 r2 "
+        "printed_r0 printed_state r0 state r0_at_stated_betas",
+        "curves": "paper panel curve time ode mean q05 q95 eliminated",
+    }
 
 
 def test_the_command_lists_the_claims(result, monkeypatch):

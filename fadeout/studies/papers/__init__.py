@@ -102,10 +102,10 @@ class Papers(Result):
 
     def _on_the_runs(self) -> str:
         curves = self.tables["curves"]
-        by_curve = curves.assign(gap=(curves["mean"] - curves["equations"]).abs()).groupby(
+        by_curve = curves.assign(gap=(curves["mean"] - curves["ode"]).abs()).groupby(
             ["paper", "panel", "curve"]
         )
-        gaps = by_curve["gap"].max() / by_curve["equations"].max()
+        gaps = by_curve["gap"].max() / by_curve["ode"].max()
         paper, panel, _ = gaps.index[int(gaps.argmax())]
         return (
             f"The mean of {counted(self._runs, 'run')} stays within {VISIBLE:.0%} of the curve's "

@@ -28,7 +28,7 @@ class Chapter:
 
 @dataclass(frozen=True)
 class Panel:
-    """One graph. Each curve has `time`, `equations` and the runs' `mean`, `q05` and `q95`."""
+    """One graph. Each curve has `time`, `ode` and the runs' `mean`, `q05` and `q95`."""
 
     title: str
     curves: Mapping[str, pd.DataFrame]
@@ -54,16 +54,16 @@ class Sampler:
     ) -> dict[str, pd.DataFrame]:
         """A curve for each compartment in `equations`, in the equations' units.
 
-        Its column `extinct` is the share of runs in which nobody is infected.
+        Its column `eliminated` is the share of runs that have lost the infection.
         """
         ensemble = simulate(model, times=times, keep="summary", **vars(self))
         summary, ends = ensemble.summary(), ensemble.outcomes["extinction_time"]
-        extinct = ends.dropna().sort_values().searchsorted(times, side="right") / self.runs
+        eliminated = ends.dropna().sort_values().searchsorted(times, side="right") / self.runs
         curves = {}
         for name, values in equations.items():
             rows = summary.loc[summary["variable"] == name, ["mean", "q05", "q95"]] / model.scale
-            columns: dict[Any, Any] = {"time": times, "equations": values, **rows.to_dict("list")}
-            curves[name] = pd.DataFrame({**columns, "extinct": extinct})
+            columns: dict[Any, Any] = {"time": times, "ode": values, **rows.to_dict("list")}
+            curves[name] = pd.DataFrame({**columns, "eliminated": eliminated})
         return curves
 
 

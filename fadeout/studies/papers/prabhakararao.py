@@ -77,11 +77,11 @@ def _household(model: Model, sampler: Sampler) -> pd.DataFrame:
     low, high = share_interval(seen, sampler.runs)
     return pd.DataFrame(
         {
-            "further_cases": range(S + 1),
+            "infections": range(S + 1),
             "chance": ReedFrost(**model.parameters).final_size(S, I),
             "share_of_runs": seen / sampler.runs,
-            "low": low,
-            "high": high,
+            "share_of_runs_low": low,
+            "share_of_runs_high": high,
         }
     )
 

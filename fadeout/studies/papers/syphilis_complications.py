@@ -46,7 +46,7 @@ def check(sampler: Sampler) -> Chapter:
         for letter, (name, title) in zip("ABCDEF", _NAMES.items(), strict=True)
     ]
     table, paper = _recomputed(model), Syphilis(**model.parameters)
-    extinct = curves["Im"]["extinct"].iloc[-1]
+    extinct = curves["Im"]["eliminated"].iloc[-1]
 
     def plates() -> list[Plate]:
         from fadeout.figures.paper_curves import curves_plate

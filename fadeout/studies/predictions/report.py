@@ -61,7 +61,7 @@ def predictions_report(theory: Predictions) -> Report:
     sections = []
     if "final-size" in tables and len(law := tables["final-size"]) <= _SHORT_LAW:
         note = "The exact chance of each number of cases after the first ones."
-        law = law.rename(columns={"cases": "further cases"})
+        law = law.rename(columns={"infections": "further cases"})
         sections.append(Section("The final size", note, law))
     resting = tables["equilibria"].to_dict("records") if "equilibria" in tables else None
     return Report(
@@ -127,7 +127,7 @@ def _tables(theory: Predictions) -> Iterator[tuple[str, pd.DataFrame]]:
     if theory.path is not None:
         yield "linear-noise", theory.path
     if (sizes := theory.final_sizes) is not None:
-        yield "final-size", pd.DataFrame({"cases": np.arange(len(sizes)), "chance": sizes})
+        yield "final-size", pd.DataFrame({"infections": np.arange(len(sizes)), "chance": sizes})
     if theory.law:
         yield "law", theory.law_table(theory.law)
     if theory.lingering:
