@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stimodels.errors import FadeoutError, LimitError, quoted, suggest
 from stimodels.text_files import as_text, composed, read_bytes
@@ -187,12 +187,25 @@ def _sheet_rows(page: "CalamineSheet", merges: list[Merge]) -> list[Row]:
     bottom, right = page.end or (0, 0)
     check_size((bottom + 1) * (right + 1))
     grid = page.to_python(skip_empty_area=False)
-    # A cell that is merged downwards labels every row that it spans.
     for (top, column), (last, _) in page.merged_cell_ranges or merges:
-        for below in grid[top + 1 : last + 1] if column <= right else ():
-            below[column] = grid[top][column]
+        if column <= right and len(spanned := grid[top : last + 1]) > 1:
+            value = _merged_value(spanned, column, top + 1)
+            for values in spanned:
+                values[column] = value
     rows = (_row(line, values) for line, values in enumerate(grid, 1))
     return [row for row in rows if row.cells]
+
+
+def _merged_value(spanned: list[list[Any]], column: int, line: int) -> Any:
+    """A cell that is merged downwards labels every row that it spans.
+
+    But a number after labels that differ may be their sum, so it is made text that says why.
+    """
+    value = spanned[0][column]
+    is_amount = isinstance(value, int | float) and value not in range(1900, 2100)
+    if is_amount and spanned[0][:column] != spanned[-1][:column]:
+        return f"{cell_text(value)} merged over rows {line} to {line + len(spanned) - 1}"
+    return value
 
 
 def _holds_a_table(rows: list[Row]) -> bool:

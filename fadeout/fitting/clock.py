@@ -16,11 +16,11 @@ from fadeout.tables.times import YEAR, as_times, is_time
 from fadeout.wording import number
 from stimodels import quantities
 from stimodels.cell_files import cell_text
+from stimodels.dates import DAYS_IN
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, quoted
 from stimodels.model import Model
 
-_DAYS = {"year": 365.25, "quarter": 365.25 / 4, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _EPOCH = pd.Timestamp("2000-01-01")
 
@@ -67,7 +67,7 @@ class Clock:
         if not self.kind:
             return f"{self.unit or 'time'} {number(time, 4)}"
         if self.kind == "day":
-            return f"{_EPOCH + pd.Timedelta(days=round((time - 2000) * _DAYS['year'])):%Y-%m-%d}"
+            return f"{_EPOCH + pd.Timedelta(days=round((time - 2000) * DAYS_IN['year'])):%Y-%m-%d}"
         year, month = divmod(round(time * 12), 12)
         return f"{year}-{month + 1:02}" if month or self.kind == "month" else str(year)
 
@@ -75,14 +75,14 @@ class Clock:
 def unit_of(name: str) -> str:
     """The unit of time that a heading or a model's `time_unit` names, if any."""
     units = (word.removesuffix("s") for word in labels.words(name))
-    return next((unit for unit in units if unit in _DAYS), "")
+    return next((unit for unit in units if unit in DAYS_IN), "")
 
 
 def spell_period(length: float, model: Model) -> str:
     """A length of the model's time, as in "month" or "5 years"."""
     own = model.time_unit.removesuffix("s") or "unit"
-    days = length * _DAYS.get(unit_of(own), np.nan)
-    named = (unit for unit, size in _DAYS.items() if np.isclose(days, size, rtol=1e-4))
+    days = length * DAYS_IN.get(unit_of(own), np.nan)
+    named = (unit for unit, size in DAYS_IN.items() if np.isclose(days, size, rtol=1e-4))
     return next(named, own if abs(length - 1) < 1e-6 else f"{number(length)} {own}s")
 
 
@@ -99,7 +99,7 @@ def read_axis(table: Table, name: str, part: str | None) -> Axis:
             if not is_time(cell):
                 raise FadeoutError(
                     f"row {row}, column {quoted(name)} has {quoted(cell)}, which is not a year or "
-                    "a date. Write it as the other rows do."
+                    "a date. Write it as the other rows do, or remove it if its period is shorter."
                 )
     times = table.numbers(name)
     if unit_of(name) not in ("", "year") or not holds_years(times):
@@ -125,7 +125,7 @@ def set_clock(axis: Axis, times: Floats, model: Model, in_periods: bool) -> tupl
         )
     pace = 1.0
     if axis.unit and (unit := unit_of(model.time_unit)):
-        pace = _DAYS[axis.unit] / _DAYS[unit]
+        pace = DAYS_IN[axis.unit] / DAYS_IN[unit]
     elif axis.kind in ("month", "day"):
         pace = 1 / period
     # Times that begin at 0, or one step after it, are already on the model's clock.
@@ -138,7 +138,7 @@ def _as_years(dates: pd.Series[Any], by_month: bool) -> pd.Series[float]:
     if by_month:
         years = dates.dt.year + (dates.dt.month - 1 + (dates.dt.day - 1) / 31) / 12
     else:
-        years = 2000 + (dates - _EPOCH).dt.total_seconds() / (86_400 * _DAYS["year"])
+        years = 2000 + (dates - _EPOCH).dt.total_seconds() / (86_400 * DAYS_IN["year"])
     return years
 
 
@@ -164,4 +164,4 @@ def _within_years(table: Table, years: pd.Series[float], part: str) -> Axis:
         return Axis(years + (places - 1) / most, "year", "month", 1 / most)
     fourths = pd.to_datetime(years.map("{:.0f}-01-04".format), errors="coerce")  # in ISO week 1
     mondays = fourths + pd.to_timedelta(7 * (places - 1) - fourths.dt.day_of_week, unit="D")
-    return Axis(_as_years(mondays, False), "year", "day", 7 / _DAYS["year"])
+    return Axis(_as_years(mondays, False), "year", "day", 7 / DAYS_IN["year"])

@@ -34,9 +34,11 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 
+# The part of a year in 2020 (Q1), 2020 (H2), 2020 (YTD), 2020 (Jan-Jun) or 2020 (July to December).
+_TO = r"[a-z.]* ?(?:-|\u2013|to) ?"
+_PART = rf"(?i:[QH][1-4]\b|ytd|jan{_TO}(?!dec)[a-z]{{3}}|(?!jan)[a-z]{{3}}{_TO}dec)"
 # A footnote's mark after a value: 2020*, 2020 (provisional), 2020 [note 1] or a raised digit.
-# The quarter in 2020 (Q1) is not one.
-NOTE = r"(?: ?(?:[*†‡§¶#^⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]++|\((?!Q[1-4]\))[^()]*\)|\[[^\[\]]*\]))*+"
+NOTE = rf"(?: ?(?:[*†‡§¶#^⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]++|\((?!{_PART})[^()]*\)|\[[^\[\]]*\]))*+"
 _NOTED = re.compile(rf"(\W*+\w{{1,20}}?){NOTE}")
 
 

@@ -83,6 +83,25 @@ def test_a_workbook_with_a_cover_and_merged_cells(tmp_path):
     pd.testing.assert_frame_equal(fo.read_table(tmp_path / "a.xlsx"), pd.DataFrame(EXPECTED))
 
 
+def test_a_count_merged_over_two_rows_is_not_counted_twice(tmp_path):
+    rows = [["Sex", "Year", "Cases"], *[["Male", 2016 + i, 10 + i] for i in range(5)]]
+    book = workbook(tmp_path / "a.xlsx", Data=rows)
+    book["Data"].merge_cells("C3:C4")
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(fo.FadeoutError, match="'11 merged over rows 3 to 4', which is not a num"):
+        fo.fit("sis", tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("note", ["Jan-Jun", "July to December", "H1", "Q1-Q3", "YTD"])
+def test_a_part_of_a_year_is_not_taken_for_the_year(tmp_path, note):
+    text = "Year,Cases\n2016 (Jan-Dec),1\n2017 (Apr-Mar),2\n2018 (as of June),4\n2019 ({}),3"
+    (path := tmp_path / "a.csv").write_text(text.format("January to December"))
+    assert fo.read_table(path)["Year"].tolist() == [2016, 2017, 2018, 2019]
+    path.write_text(text.format(note))
+    with pytest.raises(fo.FadeoutError, match=r"row 5, .* if its period is shorter"):
+        fo.fit("sis", path)
+
+
 def open_document(path, more=""):
     """The table of merged-cells.xls, as LibreOffice writes one: with its empty cells to the end."""
 
