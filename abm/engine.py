@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from abm import batches, changing
+from abm import batches, changes
 from abm import table as at
 from abm.batches import Batch, Integers, Job, Records, new_records
 from abm.chains import driver as chain_driver
@@ -34,11 +34,11 @@ class CountsEngine:
         self.width: int = driver.WIDTH
         self._code = code = Translation(model, filter(None, [programme.testing]))
         kernel = self._kernel(code, programme)
-        changes = changing.source(code, self.width) if model.changes else None
+        change_source = changes.source(code, self.width) if model.changes else None
         self._start = code.starts(job.scale)
         self._batch = Batch(
             kernel=kernel,
-            change_kernel=compile_kernel(changes).address if changes else 0,
+            change_kernel=compile_kernel(change_source).address if change_source else 0,
             shown_as=np.array(programme.shown_as),
             key=key_of(job.seed),
             first=0,

@@ -6,9 +6,9 @@ from abm import batches
 from abm import table as at
 from abm.translation import Translation
 from stimodels import limits
+from stimodels.changes import endless_changes, impossible_change
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.errors import LimitError, ModelError, located
-from stimodels.switches import endless_changes, impossible_change
 
 
 def explain(

@@ -10,11 +10,12 @@ from scipy.integrate import LSODA
 
 from deterministic.mean_field import MeanField
 from stimodels import limits
+from stimodels.changes import endless_changes
 from stimodels.dynamics import Floats
 from stimodels.errors import LimitError, located
 from stimodels.model import Model
 from stimodels.structure import timed_transitions
-from stimodels.switches import Signs, endless_changes
+from stimodels.switches import Signs
 
 RELATIVE_ERROR = 1e-10
 SOLVER_STEPS = 200_000

@@ -12,13 +12,13 @@ import numpy as np
 from abm.batches import Design, Job
 from fadeout.arguments import ENGINES, one_of
 from stimodels import limits, quantities
-from stimodels.cell_files import MOST_BYTES
 from stimodels.document import build, tidy
 from stimodels.errors import FadeoutError, LimitError, located
+from stimodels.files.cells import MOST_BYTES
+from stimodels.files.text import read_bytes
 from stimodels.frozen import Frozen
 from stimodels.model import Model
 from stimodels.schedule import schedule
-from stimodels.text_files import read_bytes
 
 # The name that a model's file of contacts goes by, whatever it was called and whatever its kind.
 CONTACTS = "contacts.dat"

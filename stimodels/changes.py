@@ -7,10 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from stimodels.conditions import Comparison, Condition, Test, comparisons
-from stimodels.errors import ModelError, located, quoted, suggest
-from stimodels.expressions import TIME, Expression, Formula, Name
+from stimodels.errors import LimitError, ModelError, located, quoted, suggest
+from stimodels.expressions import TIME, Expression, Formula, Name, names_in
 from stimodels.frozen import Frozen
 from stimodels.parser import as_formula, parse_condition
+from stimodels.structure import depending_on
 
 if TYPE_CHECKING:
     from stimodels.model import Model
@@ -65,6 +66,26 @@ def changed_names(model: Model) -> set[str]:
 
 def changed_parameters(model: Model) -> set[str]:
     return changed_names(model) & model.parameters.keys()
+
+
+def follows_counts(model: Model, change: Change) -> bool:
+    """Whether an event can alter the change's test."""
+    counts = depending_on(model, model.compartments)
+    return any(names_in(side) & counts for side in change.sides)
+
+
+def impossible_change(index: int, time: float, what: str) -> ModelError:
+    return ModelError(
+        f"{place_of_change(index)}: at time {time:.6g} it sets {what}. A value must be finite, and "
+        "a count not negative: write max(0, ...) or min(...) to keep it so."
+    )
+
+
+def endless_changes(time: float) -> LimitError:
+    return LimitError(
+        f"the changes set each other off without end at time {time:.6g}. Leave a gap between the "
+        'conditions that switch on and off, as between "I > 100" and "I < 80".'
+    )
 
 
 def _read_change(table: Mapping[str, Any]) -> Change:

@@ -6,9 +6,9 @@ from pathlib import Path
 from stimodels import limits
 from stimodels.document import Document, build, overlay, tidy
 from stimodels.errors import FadeoutError, LimitError, ModelError, located, quoted, suggest
+from stimodels.files.toml import read_toml
 from stimodels.model import Model
 from stimodels.sbml import SUFFIXES, read_sbml
-from stimodels.toml_files import read_toml
 
 Source = str | os.PathLike[str]
 

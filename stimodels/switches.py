@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stimodels import limits
-from stimodels.changes import Change, changed_parameters, place_of_change
+from stimodels.changes import Change, changed_parameters, endless_changes, impossible_change
 from stimodels.conditions import Comparison, comparisons, holds
-from stimodels.errors import LimitError, ModelError
 from stimodels.evaluation import Value, evaluate
 from stimodels.expressions import TIME, Sum, names_in
 from stimodels.structure import depending_on
@@ -87,20 +86,6 @@ def _sign(comparison: Comparison, values: Mapping[str, Value]) -> float:
     return 0 if left == right else 1 if left > right else -1 if left < right else 2
 
 
-def impossible_change(index: int, time: float, what: str) -> ModelError:
-    return ModelError(
-        f"{place_of_change(index)}: at time {time:.6g} it sets {what}. A value must be finite, and "
-        "a count not negative: write max(0, ...) or min(...) to keep it so."
-    )
-
-
-def endless_changes(time: float) -> LimitError:
-    return LimitError(
-        f"the changes set each other off without end at time {time:.6g}. Leave a gap between the "
-        'conditions that switch on and off, as between "I > 100" and "I < 80".'
-    )
-
-
 def parameters_at(dynamics: Dynamics, times: Value) -> dict[str, Value]:
     """Each changed parameter at `times`, or NaN if that depends on the course of the run."""
     model = dynamics.model
@@ -136,9 +121,3 @@ def _set_by_chance(model: Model) -> set[str]:
                     uncertain.add(name)
         found = depending_on(model, found | uncertain)
     return found
-
-
-def follows_counts(model: Model, change: Change) -> bool:
-    """Whether an event can alter the change's test."""
-    counts = depending_on(model, model.compartments)
-    return any(names_in(side) & counts for side in change.sides)

@@ -9,7 +9,7 @@ import numpy as np
 from abm import batches
 from abm import table as at
 from abm.batches import Batch, Integers, Records, cancelled
-from abm.changing import faulty_lane, make_changes
+from abm.changes import faulty_lane, make_changes
 from abm.lanes import (
     Mask,
     Reals,

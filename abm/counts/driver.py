@@ -7,7 +7,7 @@ import numpy as np
 from abm import batches
 from abm import table as at
 from abm.batches import Batch, Integers, Records, cancelled, record_uses
-from abm.changing import faulty_lane, make_changes
+from abm.changes import faulty_lane, make_changes
 from abm.counts.draws import draw_event, load_draws, store_draws, with_less_wait
 from abm.lanes import Mask, Rows, compiled, inlined, lane_numbers, load, rows_of, store, where
 from abm.streams import start_streams

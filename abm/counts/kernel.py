@@ -1,6 +1,6 @@
 """Generates a model's kernel for the direct method."""
 
-from abm import changing
+from abm import changes
 from abm.ceilings import Ceilings
 from abm.counts.driver import WIDTH
 from abm.translation import IMPORTS, Translation, fill, label
@@ -103,7 +103,7 @@ def source(code: Translation, programme: Programme) -> str:
         rates.append(f"testing = {code.in_people(programme.testing)}")
         events.append("negatives = multiply_add(testing, soon - now, negatives)")
         stores.append("store(table, at.TESTING, testing)")
-    if turned := changing.turned(code):
+    if turned := changes.turned(code):
         watch = [f"turned = {turned}", "margin = where(turned, -1, margin)"]
         stores.insert(0, "store(table, at.CHANGE, where(turned, now, load(table, at.CHANGE)))")
         stores += ["store(table, at.NOW, where(turned, now, load(table, at.NOW)))"] * is_timed
@@ -156,11 +156,11 @@ def _events(code: Translation, programme: Programme, is_timed: bool) -> list[str
             bounds.append(f"(pick < upto{index})")
         lines.append(f"fires = {' & '.join(bounds)}{label(transition)}")
         involved = {**transition.sources, **transition.targets}
-        changes = {code.count(name): transition.change([name]) for name in involved}
-        changes["infections"] = new_infections(model, transition)
+        steps = {code.count(name): transition.change([name]) for name in involved}
+        steps["infections"] = new_infections(model, transition)
         if use := programme.uses.get(transition.name):
-            changes[_USES[use][0]] = 1
-        for variable, change in changes.items():
+            steps[_USES[use][0]] = 1
+        for variable, change in steps.items():
             if change:
                 step = f"{'+' if change > 0 else '-'} {abs(change)}"
                 lines.append(f"{variable} = where(fires, {variable} {step}, {variable})")

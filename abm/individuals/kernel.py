@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from abm import changing
+from abm import changes
 from abm.ceilings import Ceilings
 from abm.translation import IMPORTS, Translation, fill, label
 from stimodels.transitions import Transition
@@ -28,7 +28,7 @@ def source(code: Translation, routes: Sequence[Transition]) -> str:
         f"store(table, row + {index}, {rate}){label(route)}"
         for index, (route, rate) in enumerate(zip(routes, rates, strict=True))
     ]
-    if turned := changing.turned(code):
+    if turned := changes.turned(code):
         stores.append(f"store(table, at.CHANGE, where({turned}, now, load(table, at.CHANGE)))")
     lines = [*code.lines, *ceilings.lines, *stores]
     return fill(_TEMPLATE, loads=code.loads(lines), rates=lines)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm import changing
+from abm import changes
 from abm.batches import Integers, Job
 from abm.compiling import compile_function, compile_kernel
 from abm.individuals import (
@@ -34,9 +34,9 @@ from stimodels.dynamics import Dynamics
 from stimodels.errors import LimitError, located
 from stimodels.frozen import Frozen
 from stimodels.people import population
+from stimodels.people.changes import possible_moves
 from stimodels.people.contacts import read_contacts
 from stimodels.people.equations import carried_out, stage_mean
-from stimodels.people.forced import possible_moves
 from stimodels.people.infection import routes, suspects
 from stimodels.people.moves import movers, moves, stage_exits
 from stimodels.structure import is_watched, new_infections, timed_transitions
@@ -139,7 +139,7 @@ class Plan:
         self.kernel = compile_kernel(self.source)
         rules.set_rules(w, self.programme, self.routes, self.code)
         self.change_kernel: Any = (
-            compile_kernel(changing.source(self.code, 1)) if w.has_changes else None
+            compile_kernel(changes.source(self.code, 1)) if w.has_changes else None
         )
         w.kernel, w.key, w.first_rate = self.kernel.address, key_of(self.job.seed), self.code.rows()
         start = np.append(self.code.starts(self.job.scale), np.zeros(w.routes))

@@ -9,7 +9,7 @@ import numpy as np
 
 from abm import batches, faults
 from abm import table as at
-from abm.individuals import beginning, draws, forcing, log, room, stops
+from abm.individuals import beginning, changes, draws, log, room, stops
 from abm.individuals.plan import Plan
 from abm.individuals.world import BY_CONTACT, NETWORK, NOBODY, Longs, Reals, World
 from stimodels import limits
@@ -82,7 +82,7 @@ class Run:
         w.recount |= w.is_timed
         if w.has_changes:
             w.table[at.CHANGE] = 0
-            forcing.make_changes(plan, w, stop)
+            changes.make_changes(plan, w, stop)
         w.logging, w.hurried, w.to_extinction = self._logged, self._hurried, plan.job.to_extinction
 
     def advance(self, until: float, stop: Callable[[], bool] = bool) -> None:
@@ -96,7 +96,7 @@ class Run:
                     'Give a chance per contact or, if the dates are days, dates_in = "day".'
                 )
             if why == stops.CHANGE_DUE:
-                forcing.make_changes(plan, w, stop)
+                changes.make_changes(plan, w, stop)
             status = batches.IMPOSSIBLE_RATE if why == stops.IMPOSSIBLE else self._limit(until)
             if status != batches.DONE:
                 pace = w.steps / (w.now + plan.meeting.settling_time * w.warming or 1)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from abm import changing
+from abm import changes
 from abm import table as at
 from abm.ceilings import Ceilings
 from abm.counts.driver import WIDTH
@@ -58,7 +58,7 @@ def gaps_of(model: Model) -> list[Comparison]:
 
 
 def source(code: Translation, programme: Programme) -> str:
-    model, turned = code.model, changing.turned(code)
+    model, turned = code.model, changes.turned(code)
     rows = [f"{code.rate(each)}){label(each)}" for each in model.transitions]
     rows += [f"{code.plain(each.left)} - {code.plain(each.right)})" for each in gaps_of(model)]
     rows.append(f"{code.in_people(programme.testing) if programme.testing else 0})")

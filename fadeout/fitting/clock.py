@@ -15,10 +15,10 @@ from fadeout.tables.table import Table
 from fadeout.tables.times import YEAR, as_times, is_time
 from fadeout.wording import number
 from stimodels import quantities
-from stimodels.cell_files import cell_text
-from stimodels.dates import DAYS_IN
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.cells import cell_text
+from stimodels.files.dates import DAYS_IN
 from stimodels.model import Model
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905

@@ -8,8 +8,8 @@ import pandas as pd
 
 from fadeout.tables import labels
 from fadeout.wording import counted
-from stimodels.cell_files import cell_text
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.cells import cell_text
 
 _KEYS = ["series", "time"]
 

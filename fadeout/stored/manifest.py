@@ -18,7 +18,7 @@ from typing import Any
 import fadeout
 from fadeout.stored.files import checksum, inside
 from stimodels.errors import FadeoutError, located, quoted
-from stimodels.text_files import read_text
+from stimodels.files.text import read_text
 
 NAME = "manifest.json"
 FORMAT, FORMAT_VERSION = "fadeout-results", 1

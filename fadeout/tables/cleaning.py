@@ -13,8 +13,8 @@ from fadeout.tables import labels
 from fadeout.tables.layout import is_value
 from fadeout.tables.numbers import COMMA, POINT, is_ambiguous, proven_marks, readings
 from fadeout.tables.times import YEAR, as_times, is_time
-from stimodels.cell_files import Row, check_size
 from stimodels.errors import FadeoutError, LimitError, located, quoted
+from stimodels.files.cells import Row, check_size
 
 _YEAR_AMONG_WORDS = re.compile(rf"(\D*+)({YEAR})[ _)]*+(\D*+)")
 _MOST_COLUMNS = 5_000

@@ -9,8 +9,8 @@ from statistics import median_high
 from fadeout.tables.labels import is_missing
 from fadeout.tables.numbers import readings
 from fadeout.tables.times import is_time, year_of
-from stimodels.cell_files import Row, check_size, without_margin
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.cells import Row, check_size, without_margin
 
 _SAMPLE_ROWS = 500
 _REMARK = re.compile(

@@ -16,8 +16,8 @@ from fadeout.tables import labels
 from fadeout.tables.cleaning import clean
 from fadeout.tables.layout import find_table
 from fadeout.tables.numbers import readings
-from stimodels.cell_files import Row, cell_text, read_cells
 from stimodels.errors import FadeoutError, located, quoted, suggest
+from stimodels.files.cells import Row, cell_text, read_cells
 
 _EXAMPLES = {path.stem: path for path in (Path(__file__).parents[1] / "data").glob("*.csv")}
 

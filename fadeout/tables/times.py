@@ -7,8 +7,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 from fadeout.tables.labels import NOTE
-from stimodels.dates import calendar_days, split_clock
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.dates import calendar_days, split_clock
 
 YEAR = r"(?:1[5-9]|2[01])\d\d"
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from stimodels.cell_files import read_cells, without_margin
-from stimodels.dates import DAYS_IN
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.cells import read_cells, without_margin
+from stimodels.files.dates import DAYS_IN
 
 _HEADER_WITHIN = 20  # rows from the top
 _NUMBER = re.compile(r"[-+]?(\d++[.,]?\d*+|[.,]\d+)(e[-+]?\d+)?")

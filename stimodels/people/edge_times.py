@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stimodels.dates import DAYS_IN, calendar_days, split_clock
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, quoted
+from stimodels.files.dates import DAYS_IN, calendar_days, split_clock
 from stimodels.people.edge_files import EdgeFile, words_in
 
 _MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from stimodels.changes import changed_names, changed_parameters, place_of_change
 from stimodels.errors import ModelError, located, quoted, suggest
 from stimodels.expressions import TIME, Sum, names_in
+from stimodels.people.changes import possible_moves
 from stimodels.people.contacts import Contacts
 from stimodels.people.edge_lists import edge_list
-from stimodels.people.forced import possible_moves
 from stimodels.people.infection import Route, routes
 from stimodels.people.moves import movers, moves, stage_exits
 from stimodels.people.per_contact import PerContact

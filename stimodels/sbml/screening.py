@@ -11,9 +11,9 @@ from typing import NamedTuple
 from xml.parsers import expat
 
 from stimodels.errors import LimitError, ModelError, located, quoted
+from stimodels.files.text import read_text
 from stimodels.sbml import annotation, refusals
 from stimodels.sbml.refusals import unsupported
-from stimodels.text_files import read_text
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 _CORE = re.compile(r"http://www\.sbml\.org/sbml/level\d(/version\d(/core)?)?")

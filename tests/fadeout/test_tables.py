@@ -11,7 +11,7 @@ import pytest
 
 import fadeout as fo
 from fadeout.tables.table import as_table
-from stimodels import cell_files
+from stimodels.files.cells import read_cells
 
 PLAIN = """\
 Region,Year,Sex,Cases,Rate
@@ -286,13 +286,13 @@ def test_what_is_unclear_is_named(content, message, read):
 
 
 def test_a_table_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(cell_files, "MOST_CELLS", 10)
+    monkeypatch.setattr("stimodels.files.cells.MOST_CELLS", 10)
     with pytest.raises(fo.FadeoutError, match="the limit is 10"):
         read(PLAIN)
 
 
 def test_cells_keep_their_lines(model_file):
-    rows, separator = cell_files.read_cells(model_file('a;"b\nc"\n\n d ;"e;f";\n'))
+    rows, separator = read_cells(model_file('a;"b\nc"\n\n d ;"e;f";\n'))
     assert (rows, separator) == ([(1, ("a", "b c")), (4, ("d", "e;f"))], ";")
 
 

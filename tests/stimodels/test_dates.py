@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from stimodels.dates import calendar_days, split_clock
+from stimodels.files.dates import calendar_days, split_clock
 
 FEBRUARY_1, JANUARY_2 = date(2024, 2, 1), date(2024, 1, 2)
 

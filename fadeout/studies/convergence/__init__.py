@@ -28,12 +28,12 @@ from fadeout.studies.trials import (
 from fadeout.theory import exact_laws
 from fadeout.uncertainty import UNKNOWN, Curve, Estimate, columns_of, normal_estimate
 from stimodels import quantities
+from stimodels.changes import follows_counts
 from stimodels.dynamics import Dynamics, Floats
 from stimodels.errors import FadeoutError, LimitError
 from stimodels.frozen import Frozen
 from stimodels.loading import Source, as_model
 from stimodels.model import Model
-from stimodels.switches import follows_counts
 
 _LADDER = (1, 3, 10, 30, 100, 300, 1000)
 _FIRST_CASES = 5  # at the smallest default size

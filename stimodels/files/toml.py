@@ -7,7 +7,7 @@ from typing import Any
 
 from stimodels import limits
 from stimodels.errors import FadeoutError, LimitError, quoted
-from stimodels.text_files import read_text
+from stimodels.files.text import read_text
 
 # What word processors and web pages put in place of plain quotes and spaces.
 _TYPESET = str.maketrans(

@@ -11,7 +11,7 @@ from abm.individuals.world import World
 from abm.memory import require_memory
 from stimodels import limits
 from stimodels.errors import ModelError
-from stimodels.people.forced import moves_for
+from stimodels.people.changes import moves_for
 
 if TYPE_CHECKING:
     from abm.individuals.plan import Plan

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from stimodels.errors import FadeoutError, LimitError, quoted, suggest
-from stimodels.text_files import as_text, composed, read_bytes
-from stimodels.workbooks import Merge, survey
+from stimodels.files.text import as_text, composed, read_bytes
+from stimodels.files.workbooks import Merge, survey
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

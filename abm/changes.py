@@ -7,12 +7,11 @@ from abm.lanes import compiled, inlined
 from abm.table import call_kernel
 from abm.translation import IMPORTS, Translation, fill
 from stimodels import limits
-from stimodels.changes import Change, changed_parameters
+from stimodels.changes import Change, changed_parameters, follows_counts
 from stimodels.conditions import Comparison, Test, comparisons
 from stimodels.dynamics import Floats
 from stimodels.expressions import Name
 from stimodels.people.population import sex_of
-from stimodels.switches import follows_counts
 
 _TEMPLATE = f'''{IMPORTS}
 

@@ -1,0 +1,1 @@
+"""Reads files as people save them, with no view on what they mean."""
