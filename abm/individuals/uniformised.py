@@ -102,7 +102,8 @@ def _make_offers(w: World, stop: float) -> float:
             total = offered + _churn(w)
             continue
 
-        prefetch(ends, 2 * int(offers[BLOCK + index + _AHEAD] * total * per_pair))
+        # Held within the pairs, or the offers to single people would fill the cache with junk.
+        prefetch(ends, 2 * min(int(offers[BLOCK + index + _AHEAD] * total * per_pair), w.pairs))
         to_pairs = w.pairs * w.pair_hazard
         is_pair = pick < to_pairs
         pair = min(int(pick * per_pair), w.pairs - 1) * is_pair
