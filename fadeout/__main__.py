@@ -1,3 +1,3 @@
-from fadeout.cli import main
+from fadeout.cli import start
 
-main()
+start()

@@ -1,5 +1,6 @@
 """The command line. Commands import their work when they run, so that `--help` is instant."""
 
+import gc
 import os
 import sys
 
@@ -47,9 +48,19 @@ def _before(
         print(context.get_help())
 
 
-def main() -> None:
+def start() -> None:
+    """Run `main` as the whole of a process, which is set up for it."""
     # The matrices are small, and on busy cores OpenBLAS's threads slow them many times over.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, as they load and at exit, takes a second.
+    gc.set_threshold(50_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
+
+
+def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a terminal with no ± or β still gets the rest
