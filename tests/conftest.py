@@ -1,3 +1,4 @@
+import gc
 import os
 from itertools import count
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 import fadeout as fo
 
 mpl.use("Agg")
+gc.set_threshold(50_000)  # as the command does
 
 
 @pytest.hookimpl(wrapper=True)
