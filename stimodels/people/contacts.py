@@ -91,8 +91,7 @@ class Contacts:
         """All that decides the contacts, defaults included, for a report."""
         usual = {"network": ["mean_degree"], "partnerships": ["duration", "gap", "concurrency"]}
         keys = [] if self.degrees or self.edges else usual.get(self.kind, [])
-        values = {key: getattr(self, key) for key in (*keys, *self.given) if key != "kind"}
-        return {"contacts": self.kind, **values}
+        return {key: getattr(self, key) for key in ("kind", *keys, *self.given)}
 
 
 def read_contacts(table: Mapping[str, Any]) -> Contacts:
