@@ -22,7 +22,7 @@ from stimodels.files.text import read_text
 
 NAME = "manifest.json"
 FORMAT, FORMAT_VERSION = "fadeout-results", 1
-OUTCOMES, PATHS, TALLIES = TABLES = ("outcomes", "paths", "tallies")
+OUTCOMES, PATHS, TALLIES = "outcomes", "paths", "tallies"
 # The table that each `keep` has beside the outcomes.
 KEPT = {"paths": PATHS, "summary": TALLIES, "outcomes": OUTCOMES}
 PART_NAME = r"\d{12}-\d{12}\.parquet"
