@@ -84,10 +84,15 @@ def Toolbar(
 
 @solara.component
 def _SeedBox(text: str, enter: Callable[[str], None]) -> None:
-    """The "change" event carries the text. Solara's own box looks the text up on Enter, and on a
-    busy server the key can arrive before the typing does.
+    """Reacton sets a widget's arguments anew at every drawing, which in Solara's own box wipes
+    out what is being typed. This one is filled only when the seed changes.
     """
-    box = solara.v.TextField(label="Seed", v_model=text)
+    box = solara.v.TextField(label="Seed")
+
+    def fill() -> None:
+        solara.get_widget(box).v_model = text
+
+    solara.use_effect(fill, [text])
     solara.v.use_event(box, "change", lambda _, __, typed: enter(typed))
 
 

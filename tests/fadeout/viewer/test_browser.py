@@ -47,6 +47,7 @@ def an_impossible_choice_is_explained_and_loses_nothing(tab):
     tab.press("Step")
     tab.says("#status", "Year 0.05:")
     seed = tab.page.get_by_label("Seed")
+    expect(seed).to_have_value("1")
     seed.fill("<b>x")
     seed.press("Enter")
     tab.says(".problem", "seed must be a number, not '<b>x'")

@@ -34,3 +34,24 @@ def test_a_step_waits_until_another_thread_has_drawn_the_whole_page():
     player.join(5)
     assert [*times, len(showing.frame.times)] == [2, 3]
     context.close()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_seed_being_typed_outlasts_a_drawing_but_not_a_new_seed():
+    import ipyvuetify
+    import solara
+
+    from fadeout.viewer.controls import _SeedBox
+
+    entered = []
+    _, context = solara.render(_SeedBox("1", print), handle_error=False)
+    box = context.find(ipyvuetify.TextField).widget
+    assert box.v_model == "1"
+    box.v_model = "12"  # as the browser does at each key
+    context.render(_SeedBox("1", entered.append))
+    assert box.v_model == "12"
+    box.fire_event("change", "123")
+    assert entered == ["123"]
+    context.render(_SeedBox("7", entered.append))
+    assert box.v_model == "7"
+    context.close()
