@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
+from stimodels.changes import place_of_change
 from stimodels.expressions import Formula, Number
 from stimodels.quantities import spelled
 
@@ -16,6 +17,27 @@ if TYPE_CHECKING:
 
 
 def to_toml(model: Model) -> str:
+    noted = {name: _parameter(model, name) for name in model.parameters}
+    sections = _sections(model) | {"parameters": noted}
+    blocks = [_pairs(_settings(model))]
+    blocks += [[f"[{name}]", *_pairs(entries)] for name, entries in sections.items() if entries]
+    blocks += [["[[changes]]", *_pairs(change.as_table())] for change in model.changes]
+    for name, intervention in model.interventions.items():
+        blocks.append([f"[interventions.{_key(name)}]", *_pairs(intervention.given)])
+    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
+
+
+def spelled_entries(model: Model) -> dict[str, str]:
+    """The file's values by their place in it, with no notes on the parameters."""
+    interventions = {name: each.given for name, each in model.interventions.items()}
+    entries = _settings(model)
+    for section, table in (_sections(model) | {"interventions": interventions}).items():
+        entries |= {f"[{section}] {key}": value for key, value in table.items()}
+    entries |= {place_of_change(index): each.as_table() for index, each in enumerate(model.changes)}
+    return {place: _inline(value) for place, value in entries.items()}
+
+
+def _settings(model: Model) -> dict[str, Any]:
     settings = {
         "name": model.name,
         "about": model.about,
@@ -26,8 +48,12 @@ def to_toml(model: Model) -> str:
         "inactive": model.inactive,
         "diagnoses": model.diagnoses,
     }
-    sections: dict[str, Mapping[str, Any]] = {
-        "parameters": {name: _parameter(model, name) for name in model.parameters},
+    return {key: value for key, value in settings.items() if value}
+
+
+def _sections(model: Model) -> dict[str, Mapping[str, Any]]:
+    return {
+        "parameters": model.parameters,
         "initial": model.initial,
         "derived": model.derived,
         "groups": model.groups,
@@ -37,12 +63,6 @@ def to_toml(model: Model) -> str:
         "durations": {stage: law.as_table() for stage, law in model.durations.items()},
         "contacts": model.contacts.given if model.contacts else {},
     }
-    blocks = [_pairs({key: value for key, value in settings.items() if value})]
-    blocks += [[f"[{name}]", *_pairs(entries)] for name, entries in sections.items() if entries]
-    blocks += [["[[changes]]", *_pairs(change.as_table())] for change in model.changes]
-    for name, intervention in model.interventions.items():
-        blocks.append([f"[interventions.{_key(name)}]", *_pairs(intervention.given)])
-    return "\n\n".join("\n".join(block) for block in blocks) + "\n"
 
 
 def _parameter(model: Model, name: str) -> float | dict[str, Any]:

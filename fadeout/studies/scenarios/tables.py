@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from abm.batches import USES
+from abm.batches import USES, Job
 from fadeout.reports.report import Section
 from fadeout.uncertainty import estimate_in
 from fadeout.wording import equations_name, moment, number
+from stimodels.quantities import spelled
 from stimodels.scenarios import BASELINE
+from stimodels.writing import spelled_entries
 
 if TYPE_CHECKING:
     from fadeout.studies.scenarios import Scenarios
@@ -91,8 +93,30 @@ def sections(result: Scenarios) -> list[Section]:
             theory if table["infections_ode"].notna().any() else {},
         ),
     ]
-    return [
+    found = [
         Section(title, text, _table(result, each), page_only=True)
         for title, text, each in parts
         if each
     ]
+    return [*found, *_alterations(result)]
+
+
+def _alterations(result: Scenarios) -> list[Section]:
+    """The page ends with the baseline's model. With this, it says all that was run."""
+    usual, rows = _as_run(result._jobs[BASELINE]), []
+    for name, job in result._jobs.items():
+        own = _as_run(job)
+        rows += [
+            (name, place, usual.get(place, "-"), own.get(place, "-"))
+            for place in usual | own
+            if usual.get(place) != own.get(place)
+        ]
+    table = pd.DataFrame(rows, columns=["scenario", "alters", "from", "to"])
+    text = "Where each differs from the baseline's model, which is at the foot of the page."
+    return [Section("The scenarios", text, table, page_only=True)] if rows else []
+
+
+def _as_run(job: Job) -> dict[str, str]:
+    """All scenarios end when the baseline does, and a model's name alters no run."""
+    entries = spelled_entries(job.model) | {"scale": spelled(job.scale)}
+    return {place: entries[place] for place in entries if place not in ("name", "about", "until")}

@@ -1,6 +1,8 @@
 """Files of scenarios, the command, what is saved, and what is refused."""
 
+import html
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
@@ -76,6 +78,23 @@ def test_the_command_sets_the_baseline_under_the_scenarios(model_file):
     expected = fo.scenarios(fo.load(path).set(I=50), read_scenarios(path), runs=40, seed=1)
     assert done.status == 0
     assert [row["averted"] for row in json.loads(done.out)["table"]] == [*expected.table["averted"]]
+
+
+def test_the_page_says_what_each_scenario_alters(model_file, tmp_path):
+    path = model_file(POLICIES)
+    other = fo.load(model_file(BASE.replace("until = 4", "until = 9\nscale = 2"), "other.toml"))
+    result = fo.scenarios(path, read_scenarios(path) | {"larger": other}, runs=2, seed=1)
+    page = result.save(tmp_path / "out").read_text("utf-8").partition(">The scenarios<")[2]
+    cells = [*map(html.unescape, re.findall("<td.*>(.*)</td>", page))]
+    screen = '{{ kind = "screening", coverage = {}, start = 1 }}'.format
+    assert [cells[first : first + 4] for first in range(0, len(cells), 4)] == [
+        ["More tests", "[interventions] screen", screen(0.1), screen(0.5)],
+        ["dotted", "[parameters] beta", "0.0015", "0.001"],
+        ["dotted", "[interventions] screen", screen(0.1), screen(0.5)],
+        ["dotted", "[[changes]] 1", "{ at = 3, set = { gamma = 1.1 } }", "-"],
+        ["added", "[[changes]] 2", "-", "{ at = 2, set = { beta = 0 } }"],
+        ["larger", "scale", "1", "2"],
+    ]
 
 
 def test_names_stay_text(model_file, tmp_path):
