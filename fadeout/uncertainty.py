@@ -98,6 +98,11 @@ def censored_mean(times: Floats, horizon: float, *, steady: bool) -> Estimate:
     return Estimate(*map(math.exp, normal_estimate(math.log(mean), error)))
 
 
+def quantile(sample: ArrayLike, share: float | list[float]) -> Any:
+    """Along the first axis, the least value that `share` of the runs do not pass, as in a tally."""
+    return np.quantile(np.asarray(sample), share, axis=0, method="inverted_cdf")
+
+
 def censored_median(times: Floats) -> Estimate:
     """The median of `times`, with the interval from their ranks. NaN marks a wait not yet over.
 
@@ -107,7 +112,7 @@ def censored_median(times: Floats) -> Estimate:
     from scipy import stats
 
     ranked = np.concatenate([[0], np.sort(np.nan_to_num(times, nan=np.inf)), [np.inf]])
-    median, rank = float(np.median(ranked)), int(stats.binom.ppf(0.025, len(times), 0.5))
+    median, rank = float(quantile(ranked, 0.5)), int(stats.binom.ppf(0.025, len(times), 0.5))
     if median == math.inf:
         return UNKNOWN
     return Estimate(median, float(ranked[rank]), float(ranked[-1 - rank]))

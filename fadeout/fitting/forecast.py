@@ -14,7 +14,7 @@ from fadeout.fitting.posterior import Posterior
 from fadeout.fitting.problem import Problem
 from fadeout.progress import progress
 from fadeout.simulation import simulate
-from fadeout.uncertainty import as_columns, share_interval
+from fadeout.uncertainty import as_columns, quantile, share_interval
 from stimodels.dynamics import Floats
 from stimodels.errors import FadeoutError, LimitError, quoted
 from stimodels.expressions import TIME, Formula
@@ -167,6 +167,6 @@ def _reported(
 
 
 def _bands(name: str, times: Floats, paths: Floats) -> pd.DataFrame:
-    quantiles = np.quantile(paths, [*QUANTILES.values()], axis=0, method="inverted_cdf")
+    quantiles = quantile(paths, [*QUANTILES.values()])
     columns = dict(zip(QUANTILES, quantiles, strict=True))
     return pd.DataFrame({"series": name, "time": times, "mean": paths.mean(axis=0), **columns})

@@ -12,7 +12,7 @@ from deterministic.shortfalls import at_risk
 from fadeout.equations import left_out_note, shortfall_note, solution
 from fadeout.reports.report import Plate, Report
 from fadeout.studies.phrases import counted_runs, leaping_note, run_settings
-from fadeout.uncertainty import Estimate, share_estimate
+from fadeout.uncertainty import Estimate, quantile, share_estimate
 from fadeout.wording import listed, moment, number, percent
 from stimodels.dynamics import Dynamics
 from stimodels.errors import FadeoutError
@@ -82,7 +82,7 @@ def fade_out(ensemble: Ensemble) -> str:
         which = f"{percent(share.value)} of runs{by} (95% interval {low} to {high})"
         if share.value == 1:
             which = f"every run{by} (95% interval: from {low})"
-        median = moment(model, times.quantile(0.5, interpolation="lower"))
+        median = moment(model, quantile(times, 0.5))
         text = f"{who} died out in {which}; in half of those, by {median}."
     if not model.infected:
         text += " The model has no `infected` list, so extinction means that nobody is left."
@@ -125,7 +125,6 @@ def _spread(outcomes: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for name in outcomes:
         values = outcomes[name].dropna()
-        q05, median, q95 = values.quantile([0.05, 0.5, 0.95], interpolation="nearest")
         if len(values):
-            rows.append((name, values.mean(), values.std(), q05, median, q95))
+            rows.append((name, values.mean(), values.std(), *quantile(values, [0.05, 0.5, 0.95])))
     return pd.DataFrame(rows, columns=["outcome", "mean", "sd", "q05", "median", "q95"])

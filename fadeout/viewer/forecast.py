@@ -13,6 +13,7 @@ from fadeout import theory
 from fadeout.arguments import chosen_seed
 from fadeout.cautions import gathered_cautions
 from fadeout.equations import solve
+from fadeout.uncertainty import quantile
 from fadeout.viewer.choices import Choices
 from fadeout.viewer.plane import phase_plane
 from stimodels.dynamics import Floats
@@ -75,7 +76,7 @@ def bands(forecast: Forecast, cancelled: Callable[[], bool]) -> Iterator[Band]:
                 return
             paths.append(run.world.path.reshape(len(forecast.times), -1) @ is_watched(model))
             events += run.world.steps
-        low, high = np.quantile(paths, [0.05, 0.95], axis=0)
+        low, high = quantile(paths, [0.05, 0.95])
         yield Band(low, high, runs, float(np.mean([path[-1] == 0 for path in paths])))
         if events > _EVENTS:
             return

@@ -11,6 +11,8 @@ import fadeout as fo
 from stimodels.loading import catalogue
 from tests.commands import fadeout, python
 
+ARRIVALS = 'transitions = { cure = "I -> : I", arrival = "-> X : 100" }'
+
 
 def test_help_loads_nothing_heavy():
     done = python("-X", "importtime", "-m", "fadeout", "--help")
@@ -52,6 +54,23 @@ def test_run_reports_its_seed_and_saves_what_it_keeps(keep, tables, tmp_path):
     assert pd.read_csv(tmp_path / "outcomes.csv", index_col="run").equals(runs.outcomes)
     saved = {path.stem for path in tmp_path.glob("*.csv")}
     assert saved == {"outcomes", "outcomes-summary", *tables}
+
+
+@pytest.mark.parametrize("runs", [4, 20, 100])
+def test_run_has_one_median_in_its_finding_its_table_and_its_summary(runs, model_file, tmp_path):
+    path = model_file('infected = ["I"]\ninitial = { I = 5, X = 0 }\nuntil = 40\n' + ARRIVALS)
+    done = fadeout("run", path, "--runs", runs, "--seed", 1, "--out", tmp_path / "out", "--json")
+    data, outcomes = json.loads(done.out), pd.read_csv(tmp_path / "out" / "outcomes.csv")
+    rows, times = (
+        {row["outcome"]: row for row in data["table"]},
+        sorted(outcomes["extinction_time"]),
+    )
+    ranks = {"q05": -(-runs // 20), "median": runs // 2, "q95": -(-19 * runs // 20)}
+    last = pd.read_csv(tmp_path / "out" / "summary.csv").query("variable == 'X'").iloc[-1]
+    for name, rank in ranks.items():
+        assert rows["extinction_time"][name] == pytest.approx(times[rank - 1])
+        assert rows["events"][name] == 5 + last[name]
+    assert f"by time {times[runs // 2 - 1]:.3g}." in data["finding"]
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,7 @@ def _verdict(result: Comparison, rows: pd.DataFrame) -> str:
         f"Noise could hide a real gap in {widest['variable']} of up to {bound}; more runs would "
         "lower that."
     )
+    largest = f"In proportion, the largest gap is {_gap(result, row)}."
     if not row["real"]:
         opening = (
             f"No gap stands clear of noise, but {runs:,} runs are too few to tell whether the "
@@ -104,14 +105,14 @@ def _verdict(result: Comparison, rows: pd.DataFrame) -> str:
             if is_vague
             else f"The mean of the runs agrees with the {ode} to within Monte Carlo noise"
         )
-        return f"{opening}. The largest gap is {_gap(result, row)}. {hidden}"
+        return f"{opening}. {largest} {hidden}"
     if row["size"] < _CLOSE:
         opening = f"The {ode} is a close guide to the mean of the runs, with a small but real gap"
     elif row["size"] < _FAR:
         opening = f"The {ode} is a rough guide to the mean of the runs, and the gap is real"
     else:
         opening = f"The {ode} is a poor guide to the mean of the runs, and the gap is real"
-    text = f"{opening}: more than noise can explain. At its largest it is {_gap(result, row)}."
+    text = f"{opening}: more than noise can explain. {largest}"
     return f"{text} {hidden}" if is_vague and row["size"] < _FAR else text
 
 

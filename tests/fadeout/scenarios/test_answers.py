@@ -92,9 +92,9 @@ def test_fiellers_ends_are_where_students_test_just_rejects():
 
 def test_a_median_is_given_only_if_half_the_runs_have_ended():
     times = np.arange(1.0, 101)
-    assert censored_median(times) == (50.5, 40, 61)
-    assert censored_median(np.where(times > 55, np.nan, times)) == (50.5, 40, math.inf)
-    assert np.isnan(censored_median(np.where(times > 50, np.nan, times))).all()
+    assert censored_median(times) == (50, 40, 61)
+    assert censored_median(np.where(times > 50, np.nan, times)) == (50, 40, math.inf)
+    assert np.isnan(censored_median(np.where(times > 49, np.nan, times))).all()
 
 
 def test_persistence_counts_unfinished_runs_up_to_the_end(make_model):
