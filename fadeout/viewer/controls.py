@@ -70,7 +70,8 @@ def Toolbar(
 
     model_text = solara.use_memo(lambda: lambda: str(shown.peek().model), [])
     run_text = solara.use_memo(lambda: lambda: _as_csv(shown.peek()), [])
-    stem = file_stem(shown.value.model.name)
+    showing = shown.value
+    stem = file_stem(showing.model.name)
     with solara.Div(classes=["toolbar"]):
         solara.Select("Model", models, choices.base.origin, choose)
         solara.Select("Contacts", contact_kinds(choices.base), choices.contacts, setter("contacts"))
@@ -78,7 +79,7 @@ def Toolbar(
         solara.Button("New seed", lambda: setter("seed")(chosen_seed(None)), outlined=True)
         with solara.FileDownload(model_text, f"{stem}.toml"):
             solara.Button("Model file", icon_name="mdi-download", outlined=True)
-        with solara.FileDownload(run_text, f"{stem}-seed-{shown.value.seed}.csv"):
+        with solara.FileDownload(run_text, f"{stem}-seed-{showing.seed}.csv"):
             solara.Button("Run as CSV", icon_name="mdi-download", outlined=True)
 
 

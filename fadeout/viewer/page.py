@@ -37,10 +37,12 @@ def Viewer(models: Mapping[str, Model], seed: int | None) -> None:
     """It opens with the first of `models`, which are by their origin."""
     start = solara.use_memo(lambda: opening(next(iter(models.values())), seed), [])
     choices = solara.use_reactive(start)
-    base = choices.value.base
+    # Other threads set the choices and the run at any moment, so a drawing reads each just once.
+    wanted = choices.value
+    shown, latest, problem, restarts = _use_run(wanted)
+    showing = shown.value
+    base, forecast = wanted.base, showing.forecast
     first = solara.use_memo(lambda: opening(base, 0), [base.origin])
-    shown, latest, problem, restarts = _use_run(choices.value)
-    forecast = shown.value.forecast
     others = _use_band(forecast)
 
     def change(alter: Callable[[Choices], Choices]) -> None:
@@ -55,10 +57,10 @@ def Viewer(models: Mapping[str, Model], seed: int | None) -> None:
         solara.Title("Fadeout")
         _Player(shown, latest, restarts, forecast.model.discrete)
         with solara.Sidebar():
-            Dials(choices.value, first, change)
-        Toolbar(list(models), choose, choices.value, change, shown)
+            Dials(wanted, first, change)
+        Toolbar(list(models), choose, wanted, change, shown)
         solara.HTML(unsafe_innerHTML=drawing.facts(forecast, others, problem))
-        _Stage(shown, others)
+        _Stage(showing, others)
 
 
 @solara.component
@@ -80,11 +82,11 @@ def _Player(shown: Any, latest: Callable[[], Forecast], restarts: int, discrete:
 
 
 @solara.component
-def _Stage(shown: Any, others: Band | str | None) -> None:
+def _Stage(showing: Showing, others: Band | str | None) -> None:
     update_counter.get()  # which Mesa raises after each step
     # Reacton has no public way to ask this. Solara reads the same flag.
-    shown.value.is_being_drawn = partial(getattr, get_render_context(), "_is_rendering")
-    solara.HTML(unsafe_innerHTML=drawing.stage(shown.value, others))
+    showing.is_being_drawn = partial(getattr, get_render_context(), "_is_rendering")
+    solara.HTML(unsafe_innerHTML=drawing.stage(showing, others))
 
 
 def _use_run(wanted: Choices) -> _Followed:

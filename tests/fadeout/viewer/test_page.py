@@ -28,7 +28,7 @@ def test_a_step_waits_until_another_thread_has_drawn_the_whole_page():
     @solara.component
     def Slow():
         solara.use_effect(linger, [])
-        page._Stage(solara.use_reactive(showing), None)
+        page._Stage(showing, None)
 
     _, context = solara.render(Slow(), handle_error=False)
     player.join(5)
@@ -55,3 +55,31 @@ def test_a_seed_being_typed_outlasts_a_drawing_but_not_a_new_seed():
     context.render(_SeedBox("7", entered.append))
     assert box.v_model == "7"
     context.close()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore:.*solara_viz.py.*use_state")
+def test_a_run_that_is_replaced_during_a_drawing_is_not_drawn_with_anothers_band(monkeypatch):
+    import solara
+
+    from fadeout.viewer import drawing, page
+
+    first, second = (show(opening(fo.load(name), 1)) for name in ("sis", "reed-frost"))
+    shown, drawn = solara.reactive(first), []
+
+    def replace_the_run(*_):
+        """As another thread may, after the band is chosen and before the stage is drawn."""
+        shown.set(second)
+        return ""
+
+    def stage(showing, band):
+        drawn.append((showing.model.name, band))
+        return ""
+
+    monkeypatch.setattr(page, "_use_run", lambda _: (shown, lambda: first.forecast, "", 0))
+    monkeypatch.setattr(page, "_use_band", lambda forecast: forecast.model.name)
+    monkeypatch.setattr(drawing, "facts", replace_the_run)
+    monkeypatch.setattr(drawing, "stage", stage)
+    _, context = solara.render(page.Viewer({"sis": fo.load("sis")}, 1), handle_error=False)
+    context.close()
+    assert all(run == band for run, band in drawn)
+    assert drawn[-1] == ("reed-frost", "reed-frost")
