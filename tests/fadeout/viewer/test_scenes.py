@@ -65,7 +65,8 @@ def test_the_models_file_and_seed_give_the_run_and_its_band(model_file):
     assert table["If"].tolist() == runs["If"][0, : len(table)].tolist()
     assert table["time"].tolist() == pytest.approx(runs.times[: len(table)])
     band, others = next(bands(forecast, bool)), (runs["Im"] + runs["If"])[1:]
-    assert np.array_equal([band.low, band.high], np.quantile(others, [0.05, 0.95], axis=0))
+    first, *_, nineteenth, _ = np.sort(others, axis=0)
+    assert np.array_equal([band.low, band.high], [first, nineteenth])
     assert 0 < band.died_out == np.mean(others[:, -1] == 0) < 1
     assert list(bands(forecast, lambda: True)) == []
 
