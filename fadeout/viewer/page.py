@@ -37,7 +37,7 @@ def Viewer(models: Mapping[str, Model], seed: int | None) -> None:
     """It opens with the first of `models`, which are by their origin."""
     start = solara.use_memo(lambda: opening(next(iter(models.values())), seed), [])
     choices = solara.use_reactive(start)
-    # Other threads set the choices and the run at any moment, so a drawing reads each just once.
+    # Other threads set these at any moment, so what is drawn together comes from one reading.
     wanted = choices.value
     shown, latest, problem, restarts = _use_run(wanted)
     showing = shown.value

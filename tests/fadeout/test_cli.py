@@ -11,7 +11,12 @@ import fadeout as fo
 from stimodels.loading import catalogue
 from tests.commands import fadeout, python
 
-ARRIVALS = 'transitions = { cure = "I -> : I", arrival = "-> X : 100" }'
+ARRIVALS = """
+infected = ["I"]
+until = 40
+initial = { I = 5, X = 0 }
+transitions = { cure = "I -> : I", arrival = "-> X : 100" }
+"""
 
 
 def test_help_loads_nothing_heavy():
@@ -58,13 +63,11 @@ def test_run_reports_its_seed_and_saves_what_it_keeps(keep, tables, tmp_path):
 
 @pytest.mark.parametrize("runs", [4, 20, 100])
 def test_run_has_one_median_in_its_finding_its_table_and_its_summary(runs, model_file, tmp_path):
-    path = model_file('infected = ["I"]\ninitial = { I = 5, X = 0 }\nuntil = 40\n' + ARRIVALS)
+    path = model_file(ARRIVALS)
     done = fadeout("run", path, "--runs", runs, "--seed", 1, "--out", tmp_path / "out", "--json")
     data, outcomes = json.loads(done.out), pd.read_csv(tmp_path / "out" / "outcomes.csv")
-    rows, times = (
-        {row["outcome"]: row for row in data["table"]},
-        sorted(outcomes["extinction_time"]),
-    )
+    rows = {row["outcome"]: row for row in data["table"]}
+    times = sorted(outcomes["extinction_time"])
     ranks = {"q05": -(-runs // 20), "median": runs // 2, "q95": -(-19 * runs // 20)}
     last = pd.read_csv(tmp_path / "out" / "summary.csv").query("variable == 'X'").iloc[-1]
     for name, rank in ranks.items():
